@@ -1,0 +1,1 @@
+"""Speaker adaptation for Kaldi GMM-HMM systems."""

@@ -1,0 +1,1 @@
+"""Statistics, the estimator interface and its registry."""

@@ -1,0 +1,75 @@
+"""What an estimator is given, and what it gives back."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from kaldiplug.features.recipe import FeatureRecipe
+from kaldiplug.model.acoustic import AcousticModel
+from kaldiplug.model.arrays import Array
+from kaldiplug.model.mixtures import Mixtures
+from kaldiplug.model.tree import PhoneticTree
+
+Derived = TypeVar("Derived")
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """The model to adapt, and what is known about it."""
+
+    model: AcousticModel
+    silence_phones: tuple[int, ...] = ()
+    tree: PhoneticTree | None = None
+    occupancies: Array | None = None  # (P,) training frames of each pdf, from `final.occs`
+    features: FeatureRecipe | None = None
+    # Arrays trained for one method and stored beside the model as `final.NAME.npz`, by NAME.
+    companions: Mapping[str, Mapping[str, Array]] = field(default_factory=dict)
+    # The system that this one was adapted from, for the later steps of a chain.
+    origin: "System | None" = None
+    _derived: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def mixtures(self) -> Mixtures:
+        return self.model.mixtures
+
+    @property
+    def unadapted(self) -> "System":
+        return self.origin or self
+
+    @property
+    def silence_pdfs(self) -> Array:
+        return self.model.transitions.pdfs_of_phones(self.silence_phones)
+
+    @property
+    def pdf_counts(self) -> Array:
+        """(P,) positive weights: the training occupancies, or ones where they are unknown."""
+        if self.occupancies is None:
+            return np.ones(self.mixtures.num_pdfs)
+        return np.maximum(self.occupancies.astype(np.float64), 1e-3)
+
+    def with_mixtures(self, mixtures: Mixtures) -> "System":
+        if mixtures is self.mixtures:
+            return self
+        return replace(self, model=self.model.with_mixtures(mixtures), origin=self.unadapted)
+
+    def derived(self, key: Hashable, build: Callable[["System"], Derived]) -> Derived:
+        """`build` of the unadapted system, computed once: a clustering, say, serves all speakers."""
+        system = self.unadapted
+        if key not in system._derived:
+            system._derived[key] = build(system)
+        return system._derived[key]
+
+
+@dataclass(frozen=True, eq=False)
+class Adaptation:
+    """An adapted system: score `mixtures` on features that went through `transform`."""
+
+    mixtures: Mixtures
+    transform: Array | None = None  # (D, D + 1): x becomes A x + b
+    frames: float = 0.0  # the occupancy that it was estimated from
+    gain: float = 0.0  # in the estimator's objective, in nats a frame
+    fallback: str | None = None  # why the result is simpler than what was asked for
+    # The estimator's own values (class transforms, warps), for its next update, export and plots.
+    parameters: Mapping[str, Array] = field(default_factory=dict)

@@ -1,0 +1,82 @@
+"""The `kaldiplug` command: finds the subcommand, and turns bad input into a message."""
+
+import importlib
+import logging
+import os
+import sys
+
+from kaldiplug.errors import KaldiplugError
+
+# The command `a-b` is `command`, a typer function, in the module `a_b`. Only that module is
+# imported. A module that follows Kaldi's own option grammar has `main(arguments)` instead.
+COMMANDS = {
+    "demo": "decode, adapt with every method, score and report on the embedded example",
+    "decode": "first pass, adaptation, final pass and score",
+    "compare": "several methods or decode directories: which won, and is it real?",
+    "score": "word, character and sentence error rates",
+    "align": "forced alignment, to Kaldi's alignments, CTM and TextGrids",
+    "adapt": "estimate each speaker's adaptation and store it",
+    "export": "write stored adaptations in Kaldi's formats",
+    "train": "train a system from audio or features",
+    "train-prior": "train the multiscale prior of a system",
+    "train-segments": "train segment models from alignments",
+    "rescore": "rescore N-best lists with segment models",
+    "graph": "build HCLG.fst",
+    "warps": "plot the all-pass warp of each speaker and class",
+    "info": "describe any Kaldi file",
+    "install-steps": "put the drop-in steps into a Kaldi recipe",
+    "step": "run one of the drop-in steps",
+    "job": "run one job of a step; what --cmd sends to the cluster",
+    "est-fmllr": "as Kaldi's gmm-est-fmllr",
+    "est-fmllr-gpost": "as Kaldi's gmm-est-fmllr-gpost",
+    "est-regtree-mllr": "as Kaldi's gmm-est-regtree-mllr",
+    "adapt-map": "as Kaldi's gmm-adapt-map",
+    "transform-feats": "as Kaldi's transform-feats",
+    "compose-transforms": "as Kaldi's compose-transforms",
+    "compute-wer": "as Kaldi's compute-wer",
+}
+
+
+def usage() -> str:
+    lines = [f"  {name:<20}{summary}" for name, summary in COMMANDS.items()]
+    head = "Usage: kaldiplug COMMAND [ARGS]...\n\nSpeaker adaptation for Kaldi GMM-HMM systems.\n"
+    return "\n".join([head, *lines, "", "`kaldiplug COMMAND --help` describes a command."])
+
+
+def run(name: str, arguments: list[str]) -> None:
+    if name not in COMMANDS:
+        raise KaldiplugError(f"no command {name!r}; `kaldiplug --help` lists them")
+    module = importlib.import_module(f"kaldiplug.cli.{name.replace('-', '_')}")
+    if hasattr(module, "main"):
+        module.main(arguments)
+        return
+    import typer
+
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.command()(module.command)
+    app(arguments, prog_name=f"kaldiplug {name}")
+
+
+def main() -> None:
+    name, *arguments = sys.argv[1:] or ["--help"]
+    if name in ("--help", "-h"):
+        print(usage())
+        return
+    if name == "--version":
+        from importlib.metadata import version
+
+        print(version("kaldiplug"))
+        return
+    # Jobs are the unit of parallelism, and idle BLAS threads would spin on their cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    logging.basicConfig(format="kaldiplug: %(message)s")
+    sys.stdout.reconfigure(errors="surrogateescape")  # type: ignore[union-attr]
+    try:
+        run(name, arguments)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Quiets the last flush.
+        sys.exit(141)
+    except (KaldiplugError, OSError) as error:
+        sys.exit(f"kaldiplug: error: {error}")

@@ -1,0 +1,1 @@
+"""Audio to MFCCs, and MFCCs to the features that a model expects."""

@@ -1,0 +1,1 @@
+"""Kaldi's bytes to and from values; tables; data, lang and experiment directories."""

@@ -1,0 +1,1 @@
+"""Values as arrays: mixtures, transitions, trees, graphs, lattices and posteriors."""

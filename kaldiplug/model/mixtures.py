@@ -1,0 +1,93 @@
+"""The diagonal Gaussian mixtures of all pdfs, in flat arrays."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from kaldiplug.model.arrays import Array, rows_of
+
+
+@dataclass(frozen=True, eq=False)
+class Mixtures:
+    """P pdfs with G Gaussians in all, of dimension D.
+
+    The fields are the float32 values that Kaldi stores, so that a model is written as it was read.
+    `means` and `variances` give the true moments in double precision.
+    """
+
+    offsets: Array  # (P + 1,) int64: pdf p owns the Gaussians offsets[p]:offsets[p + 1]
+    weights: Array  # (G,)
+    means_invvars: Array  # (G, D) mean / variance
+    inv_vars: Array  # (G, D) 1 / variance
+    gconsts: Array  # (G,) log weight + log density at x = 0
+
+    @classmethod
+    def from_moments(
+        cls, offsets: Array, weights: Array, means: Array, variances: Array
+    ) -> "Mixtures":
+        inv_vars = (1 / variances).astype(np.float32, order="C")
+        means_invvars = (means / variances).astype(np.float32, order="C")
+        terms = np.log(2 * np.pi * variances) + means**2 / variances
+        with np.errstate(divide="ignore"):
+            gconsts = np.log(weights) - 0.5 * terms.sum(axis=1)
+        return cls(
+            np.asarray(offsets, np.int64),
+            np.asarray(weights, np.float32),
+            means_invvars,
+            inv_vars,
+            gconsts.astype(np.float32),
+        )
+
+    def with_moments(
+        self,
+        *,
+        weights: Array | None = None,
+        means: Array | None = None,
+        variances: Array | None = None,
+    ) -> "Mixtures":
+        """The same Gaussians with some of their parameters replaced."""
+        return Mixtures.from_moments(
+            self.offsets,
+            self.weights if weights is None else weights,
+            self.means if means is None else means,
+            self.variances if variances is None else variances,
+        )
+
+    @property
+    def num_pdfs(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def num_gaussians(self) -> int:
+        return len(self.weights)
+
+    @property
+    def dim(self) -> int:
+        return self.inv_vars.shape[1]
+
+    @cached_property
+    def variances(self) -> Array:
+        """(G, D) float64."""
+        return 1 / self.inv_vars.astype(np.float64)
+
+    @cached_property
+    def means(self) -> Array:
+        """(G, D) float64."""
+        return self.means_invvars * self.variances
+
+    @cached_property
+    def pdf_ids(self) -> Array:
+        """(G,) the pdf of each Gaussian."""
+        return rows_of(self.offsets)
+
+    def collapsed(self) -> "Mixtures":
+        """One Gaussian for each pdf, with the mean and variance of the whole mixture."""
+        starts = self.offsets[:-1]
+        weights = self.weights.astype(np.float64)
+        weights = (weights / np.add.reduceat(weights, starts)[self.pdf_ids])[:, None]
+        means = np.add.reduceat(weights * self.means, starts)
+        spread = self.variances + (self.means - means[self.pdf_ids]) ** 2
+        variances = np.add.reduceat(weights * spread, starts)
+        count = self.num_pdfs
+        return Mixtures.from_moments(np.arange(count + 1), np.ones(count), means, variances)

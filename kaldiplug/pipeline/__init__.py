@@ -1,0 +1,1 @@
+"""The driver: speakers, passes, jobs and resuming."""

@@ -1,0 +1,1 @@
+"""Error counts, significance and the report."""

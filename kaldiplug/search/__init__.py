@@ -1,0 +1,1 @@
+"""Likelihoods, graphs, beam search, alignment and lattice operations."""

@@ -1,0 +1,1 @@
+"""Segment models and N-best rescoring."""

@@ -1,0 +1,1 @@
+"""Training: flat start, trees, LDA + MLLT, speaker-adaptive training and priors."""
