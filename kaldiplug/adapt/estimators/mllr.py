@@ -1,0 +1,93 @@
+"""MLLR on the means, as in Kaldi's `gmm-est-regtree-mllr`."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from kaldiplug.adapt import rows
+from kaldiplug.adapt.classes import ClassTree, inherited, regression_tree
+from kaldiplug.adapt.estimator import Estimator
+from kaldiplug.adapt.objective import gain, unadapted
+from kaldiplug.adapt.registry import register
+from kaldiplug.adapt.settings import check_range
+from kaldiplug.adapt.statistics import Statistics
+from kaldiplug.adapt.system import Adaptation, System
+from kaldiplug.errors import KaldiplugError
+from kaldiplug.model.arrays import Array
+from kaldiplug.model.mixtures import Mixtures
+
+DEFAULT_CLASSES = 8
+
+
+@register
+@dataclass(frozen=True)
+class Mllr(Estimator):
+    """Each mean becomes A mean + b, by the transform of its regression class.
+
+    A class with too few frames, or with singular statistics, takes the transform of the nearest
+    node above it that has one. `Adaptation.parameters` holds Kaldi's form of the result:
+
+        mllr_transforms        (X, D, D + 1)
+        mllr_transform_of_class (C,) an index into those
+        mllr_classes           (G,) the class of each Gaussian
+        mllr_parents           (N,) the regression tree, as in `ClassTree`
+    """
+
+    name: ClassVar[str] = "mllr"
+
+    type: rows.Shape = "full"
+    blocks: int = 3  # for type=block
+    classes: int | None = None  # those in `final.mllr.npz` if the model has one, or else 8
+    min_count: float = 1000.0  # frames for one transform
+    iterations: int = 1
+
+    def __post_init__(self) -> None:
+        check_range(self, "min_count", low=0)
+        check_range(self, "blocks", "classes", "iterations", low=1)
+
+    @property
+    def rounds(self) -> int:
+        return self.iterations
+
+    def update(self, system: System, statistics: Statistics, current: Adaptation) -> Adaptation:
+        return self.estimate(system.mixtures, statistics, self._tree(system))
+
+    def estimate(self, mixtures: Mixtures, statistics: Statistics, tree: ClassTree) -> Adaptation:
+        """`update` over any classes, such as those of `gmm-make-regtree`."""
+        free = rows.free_entries(self.type, mixtures.dim, self.blocks)
+        counts, frames = statistics.counts, statistics.frames
+
+        def solve(members: Array) -> Array | None:
+            gaussians = mixtures.means[members], mixtures.inv_vars[members]
+            regression = rows.mean_regression(*gaussians, counts[members], statistics.sums[members])
+            return rows.solve_rows(*regression, free)
+
+        solved, nodes = tree.back_off(counts, self.min_count, solve)
+        used, transform_of_class = np.unique(nodes, return_inverse=True)
+        identity = np.eye(mixtures.dim, mixtures.dim + 1)
+        transforms = np.stack([solved.get(node, identity) for node in used])
+        parameters = {
+            "mllr_transforms": transforms,
+            "mllr_transform_of_class": transform_of_class,
+            "mllr_classes": tree.classes,
+            "mllr_parents": tree.parents,
+        }
+        if not solved:
+            result = unadapted(self.name, mixtures, frames, self.min_count)
+            return replace(result, parameters=parameters)
+        means = rows.transform_each(mixtures.means, transforms, transform_of_class[tree.classes])
+        adapted = mixtures.with_moments(means=means)
+        improvement = gain(mixtures, adapted, statistics)
+        return Adaptation(adapted, frames=frames, gain=improvement, parameters=parameters)
+
+    def _tree(self, system: System) -> ClassTree:
+        trained = system.companions.get(self.name, {}).get("classes")
+        if trained is None or self.classes is not None:
+            return regression_tree(system, self.classes or DEFAULT_CLASSES)
+        if trained.shape != (expected := system.unadapted.mixtures.num_gaussians,):
+            raise KaldiplugError(
+                f"final.{self.name}.npz has classes for {trained.size} Gaussians "
+                f"but the model has {expected}: it was made for another model"
+            )
+        return ClassTree.flat(inherited(system, trained))

@@ -1,0 +1,139 @@
+"""Incremental EM: the same estimators, updated after each block of utterances."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import fields
+
+import numpy as np
+
+from kaldiplug.adapt.accumulate import Evidence, accumulate
+from kaldiplug.adapt.estimator import Estimator
+from kaldiplug.adapt.fit import Fitted, compose, resume
+from kaldiplug.adapt.statistics import Statistics
+from kaldiplug.adapt.system import Adaptation, System
+from kaldiplug.model.arrays import Array
+from kaldiplug.model.mixtures import Mixtures
+
+
+class IncrementalFit:
+    """Running statistics for each step of a chain, and the system estimated from them.
+
+    A block's Gaussian posteriors come from the latest estimate. Its statistics join the total, and
+    the estimator starts again from the unadapted model. One block that holds everything is `fit`.
+
+    A later step's statistics stay as they were taken, though the steps before it move on.
+    """
+
+    def __init__(
+        self, chain: Sequence[Estimator], system: System, aligner: Mixtures | None = None
+    ) -> None:
+        self._chain, self._system, self._aligner = tuple(chain), system, aligner
+        self._totals: dict[int, Statistics] = {}  # by step
+        self._blocks: dict[tuple[int, Hashable], Statistics] = {}  # by step and name
+        self.fitted: Fitted | None = None
+
+    @property
+    def has_adapted(self) -> bool:
+        """Whether the first step has had enough data to change anything."""
+        first = self.fitted.steps[:1] if self.fitted else ()
+        return any(step.fallback is None or step.gain != 0 for step in first)
+
+    def add(self, block: Sequence[Evidence], name: Hashable | None = None) -> Fitted:
+        """Learn from `block`. The statistics of an earlier block of the same `name` are replaced.
+
+        That is how several passes are made. Blocks without a name take up no memory.
+        """
+        system, aligner = self._system, None if self.has_adapted else self._aligner
+        steps: list[Adaptation] = []
+        states: list[Adaptation] = []
+        so_far = Adaptation(system.mixtures)
+        for index, estimator in enumerate(self._chain):
+            system = system.with_mixtures(so_far.mixtures)
+            seen = [utterance.transformed(so_far.transform) for utterance in block]
+            current, others = self._going_on(index, system, name)
+            grams = estimator.needs_grams(system)
+            for _ in range(estimator.rounds):
+                statistics = accumulate(system, current, seen, grams=grams, aligner=aligner)
+                self._totals[index] = statistics if others is None else others + statistics
+                current = estimator.update(system, self._totals[index], current)
+                aligner = None
+            if name is not None:
+                self._blocks[index, name] = statistics
+            states.append(current)
+            steps.append(estimator.finish(system, current))
+            so_far = compose(steps)
+        self.fitted = Fitted(so_far, tuple(steps), tuple(states))
+        return self.fitted
+
+    def arrays(self) -> dict[str, Array]:
+        """What `restore` needs. Named blocks stay in the totals, but cannot be replaced later."""
+        arrays: dict[str, Array] = {}
+        for index, state in enumerate(self.fitted.states if self.fitted else ()):
+            arrays |= _prefixed(f"{index}.total", self._totals[index].arrays())
+            arrays |= _prefixed(f"{index}.state", _arrays_of(state))
+        return arrays
+
+    def restore(self, arrays: Mapping[str, Array]) -> None:
+        """Go on from `arrays` of the same chain and system."""
+        if not arrays:
+            return
+        system = self._system
+        steps, states = [], []
+        for index, estimator in enumerate(self._chain):
+            self._totals[index] = Statistics(**section(f"{index}.total", arrays))
+            states.append(_adaptation_of(section(f"{index}.state", arrays), system.mixtures))
+            steps.append(estimator.finish(system, states[-1]))
+            system = system.with_mixtures(steps[-1].mixtures)
+        self.fitted = Fitted(compose(steps), tuple(steps), tuple(states))
+
+    def _going_on(
+        self, index: int, system: System, name: Hashable | None
+    ) -> tuple[Adaptation, Statistics | None]:
+        """A step's latest estimate, and the statistics of all blocks but the one called `name`."""
+        estimator = self._chain[index]
+        if self.fitted is None:
+            return estimator.start(system), None
+        if index and self.fitted.steps[index - 1].mixtures.num_gaussians != (
+            system.mixtures.num_gaussians
+        ):  # The step before has just split its Gaussians, so the old statistics are about others.
+            self._blocks = {key: kept for key, kept in self._blocks.items() if key[0] != index}
+            return estimator.start(system), None
+        others = self._totals[index]
+        if (index, name) in self._blocks:
+            others = others - self._blocks[index, name]
+        return resume(estimator, system, self.fitted.states[index]), others
+
+
+def section(prefix: str, arrays: Mapping[str, Array]) -> dict[str, Array]:
+    """The arrays called PREFIX.NAME, by NAME."""
+    start = f"{prefix}."
+    return {
+        key.removeprefix(start): value for key, value in arrays.items() if key.startswith(start)
+    }
+
+
+def _prefixed(prefix: str, arrays: Mapping[str, Array]) -> dict[str, Array]:
+    return {f"{prefix}.{name}": value for name, value in arrays.items()}
+
+
+def _arrays_of(state: Adaptation) -> dict[str, Array]:
+    mixtures = {field.name: getattr(state.mixtures, field.name) for field in fields(Mixtures)}
+    arrays = _prefixed("mixtures", mixtures) | _prefixed("parameters", state.parameters)
+    for name in ("transform", "frames", "gain", "fallback"):
+        if getattr(state, name) is not None:
+            arrays[name] = np.asarray(getattr(state, name))
+    return arrays
+
+
+def _adaptation_of(arrays: Mapping[str, Array], unadapted: Mixtures) -> Adaptation:
+    stored = section("mixtures", arrays)
+    unchanged = all(
+        np.array_equal(value, getattr(unadapted, name)) for name, value in stored.items()
+    )
+    return Adaptation(
+        unadapted if unchanged else Mixtures(**stored),
+        arrays.get("transform"),
+        float(arrays["frames"]),
+        float(arrays["gain"]),
+        str(arrays["fallback"]) if "fallback" in arrays else None,
+        section("parameters", arrays),
+    )

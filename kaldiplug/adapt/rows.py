@@ -1,0 +1,112 @@
+"""The row-by-row least squares that every affine transform over diagonal Gaussians comes to.
+
+Row d of W = [A b] enters the log-likelihood as  w' k_d - w' G_d w / 2.  The G_d are the `grams`,
+(D, D + 1, D + 1), and the k_d the `crosses`, (D, D + 1).
+"""
+
+from typing import Literal
+
+import numpy as np
+
+from kaldiplug.compiled import vector_kernel
+from kaldiplug.model.arrays import Array
+
+Shape = Literal["full", "block", "diag", "offset"]
+
+MAX_SCALE = 1e3
+"""A feature that would have to be stretched by more than this is constant, but for rounding."""
+
+_CHUNK = 128  # points whose outer products fit in the second-level cache
+# A regressor that the others explain to within one part in this many adds only rounding noise.
+_MAX_INFLATION = 1e9
+
+
+def free_entries(shape: Shape, dim: int, blocks: int) -> Array:
+    """(D, D + 1) bool: the entries of W to estimate. The others stay as in the identity."""
+    block = np.arange(dim) * {"full": 1, "block": blocks}.get(shape, dim) // dim
+    free = np.ones((dim, dim + 1), bool)
+    free[:, :dim] = (block[:, None] == block) & (shape != "offset")
+    return free
+
+
+def extended(points: Array) -> Array:
+    """(N, D) to (N, D + 1) float64, with a last column of ones."""
+    return np.column_stack([points, np.ones(len(points))])
+
+
+def row_grams(points: Array, weights: Array) -> Array:
+    """(R, D + 1, D + 1): for each column r of `weights` (N, R), the sum of w_r [x, 1] [x, 1]'.
+
+    All R are one matrix product, of the weights with the upper triangles of the outer products.
+    """
+    points = extended(points)
+    size = points.shape[1]
+    rows, columns = np.triu_indices(size)
+    packed = np.zeros((weights.shape[1], len(rows)))
+    buffer = np.empty((_CHUNK, len(rows)))
+    for start in range(0, len(points), _CHUNK):
+        chunk = points[start : start + _CHUNK]
+        _upper_products(chunk, buffer)
+        packed += weights[start : start + _CHUNK].T @ buffer[: len(chunk)]
+    position = np.empty((size, size), np.intp)
+    position[rows, columns] = position[columns, rows] = np.arange(len(rows))
+    return packed.take(position, axis=1)
+
+
+def inverse_grams(grams: Array, free: Array) -> Array | None:
+    """Each gram inverted over its row's free entries, zero elsewhere. None if one is singular."""
+    both = free[:, :, None] & free[:, None, :]
+    restricted = np.where(both, grams, np.eye(free.shape[1]))
+    try:
+        inverses = np.linalg.inv(restricted)
+    except np.linalg.LinAlgError:
+        return None
+    inflation = np.einsum("dii,dii->di", restricted, inverses)
+    if not np.all((inflation > 0.5) & (inflation < _MAX_INFLATION)):
+        return None
+    return inverses * both
+
+
+def solve_rows(grams: Array, crosses: Array, free: Array) -> Array | None:
+    """The W, (D, D + 1), that maximises `row_objective`. None if the grams are singular."""
+    inverses = inverse_grams(grams, free)
+    if inverses is None:
+        return None
+    residuals = crosses - np.einsum("ddj->dj", grams[:, :-1])  # the gradient at the identity
+    return np.eye(*crosses.shape) + np.einsum("dij,dj->di", inverses, residuals)
+
+
+def row_objective(transform: Array, grams: Array, crosses: Array) -> float:
+    """The sum over rows of  w' k - w' G w / 2."""
+    pulled = np.einsum("dij,dj->di", grams, transform)
+    return float(np.sum(transform * (crosses - 0.5 * pulled)))
+
+
+def mean_regression(
+    means: Array, precisions: Array, counts: Array, sums: Array
+) -> tuple[Array, Array]:
+    """The grams and crosses for moving N means to W [mean, 1], given their counts and sums."""
+    return row_grams(means, counts[:, None] * precisions), (sums * precisions).T @ extended(means)
+
+
+def transform_each(points: Array, transforms: Array, choices: Array) -> Array:
+    """(N, D): each point through the one of `transforms` (X, D, D + 1) that it chooses."""
+    result = np.empty(points.shape)
+    for index, transform in enumerate(transforms):
+        members = np.flatnonzero(choices == index)
+        result[members] = points[members] @ transform[:, :-1].T + transform[:, -1]
+    return result
+
+
+@vector_kernel
+def _upper_products(points: Array, products: Array) -> None:
+    size = points.shape[1]
+    for n in range(len(points)):
+        start = 0
+        for i in range(size):
+            tail = points[n, i:]
+            out = products[n, start : start + size - i]
+            factor = tail[0]
+            for j in range(len(tail)):
+                out[j] = factor * tail[j]
+            start += size - i
