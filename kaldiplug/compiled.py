@@ -8,7 +8,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # These let LLVM vectorise sums and fuse multiplications while infinities keep their meaning.
-_REORDERING = {"reassoc", "contract", "nsz", "arcp"}
+REORDERING = {"reassoc", "contract", "nsz", "arcp"}
 
 
 def kernel(function: Function) -> Function:
@@ -21,7 +21,7 @@ def kernel(function: Function) -> Function:
 
 def vector_kernel(function: Function) -> Function:
     """Like `kernel`, for arithmetic whose order the compiler may change."""
-    return _compile(function, fastmath=_REORDERING)
+    return _compile(function, fastmath=REORDERING)
 
 
 def _compile(function: Function, fastmath: bool | set[str]) -> Function:

@@ -42,6 +42,11 @@ class Lattice(_WordGraph):
 
     transition_ids: Array  # (A,) int32, 0 on an arc that takes no frame
 
+    @classmethod
+    def empty(cls) -> "Lattice":
+        labels, costs = np.zeros(0, np.int32), np.zeros((0, 2), np.float32)
+        return cls(np.zeros(1, np.int64), labels, labels, costs, costs, labels)
+
     def as_compact(self) -> "CompactLattice":
         """The same states and arcs in the other form. Nothing is merged or determinized."""
         emitting = self.transition_ids != 0
