@@ -1,0 +1,69 @@
+"""Class shifts smoothed on a multiscale tree (Kannan and Ostendorf, 1997)."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from kaldiplug.adapt.estimator import Estimator
+from kaldiplug.adapt.objective import MIN_FRAMES, unadapted
+from kaldiplug.adapt.registry import register
+from kaldiplug.adapt.settings import check_range
+from kaldiplug.adapt.shifts.backoff import back_off
+from kaldiplug.adapt.shifts.companion import system_prior
+from kaldiplug.adapt.shifts.observations import Observations
+from kaldiplug.adapt.shifts.prior import ShiftPrior
+from kaldiplug.adapt.shifts.smoother import smooth
+from kaldiplug.adapt.shifts.tree import ShiftTree, cut_tree
+from kaldiplug.adapt.statistics import Statistics
+from kaldiplug.adapt.system import Adaptation, System
+from kaldiplug.model.arrays import Array
+
+
+@register
+@dataclass(frozen=True)
+class Multiscale(Estimator):
+    """All Gaussians of a class move by one shift: mean + x(class).
+
+    The classes are the leaves of a cut of the phonetic tree. Each shift is estimated from the
+    frames of all classes, under the prior in `final.multiscale.npz` or else one taken from the
+    model. `backoff` replaces that smoothing with one of the paper's baselines.
+    """
+
+    name: ClassVar[str] = "multiscale"
+
+    classes: int = 300
+    scale: float = (
+        0.25  # what a frame is worth to the smoother: neighbours are far from independent
+    )
+    backoff: Literal["ml", "map"] | None = None
+    threshold: float = 100.0  # the frames that a node needs, when backing off
+    tau: float = 100.0  # the prior's frames, for `backoff=map`
+
+    def __post_init__(self) -> None:
+        check_range(self, "classes", "threshold", low=1)
+        check_range(self, "scale", low=1e-3, high=1)
+        check_range(self, "tau", low=0)
+
+    def update(self, system: System, statistics: Statistics, current: Adaptation) -> Adaptation:
+        mixtures, frames = system.mixtures, statistics.frames
+        needed = self.threshold if self.backoff else MIN_FRAMES
+        if frames < needed:
+            return unadapted(self.name, mixtures, frames, needed)
+        tree = system.derived(("shift tree", self.classes), lambda s: cut_tree(s, self.classes))
+        observations = Observations.of_mixtures(tree, mixtures, statistics)
+        shifts = self.shifts(tree, system.derived("shift prior", system_prior), observations)
+        of_pdfs = shifts[tree.leaf_of_pdf]
+        return Adaptation(
+            mixtures.with_moments(means=mixtures.means + of_pdfs[mixtures.pdf_ids]),
+            frames=frames,
+            gain=observations.gain(shifts) / frames,
+            parameters={"shifts": of_pdfs.astype(np.float32)},
+        )
+
+    def shifts(self, tree: ShiftTree, prior: ShiftPrior, observations: Observations) -> Array:
+        """(N, d) the shift of each node, whether of mixtures or of segment models."""
+        if self.backoff is None:
+            return smooth(tree, prior, observations.scaled(self.scale)).means
+        tau = self.tau if self.backoff == "map" else 0.0
+        return back_off(tree, observations, self.threshold, tau)
