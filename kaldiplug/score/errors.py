@@ -1,6 +1,5 @@
 """Error counts: of an utterance, a group and a whole set."""
 
-import logging
 import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping
@@ -11,8 +10,6 @@ from typing import Literal, get_args
 
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.score.alignment import Words, align_all, aligned_words
-
-logger = logging.getLogger(__name__)
 
 Texts = Mapping[str, Words]
 Mode = Literal["strict", "present", "all"]
@@ -122,14 +119,14 @@ def score_texts(reference: Texts, hypothesis: Texts, mode: str = "strict") -> Sc
     The mode says what a missing hypothesis is, as in Kaldi: an error ("strict"), left out
     ("present"), or empty ("all").
     """
-    missing = check_coverage(reference, hypothesis, mode)
+    missing = find_missing(reference, hypothesis, mode)
     keys = [key for key in reference if mode == "all" or key in hypothesis]
     alignments = align_all([(reference[key], hypothesis.get(key, ())) for key in keys])
     return Score(reference, hypothesis, dict(zip(keys, alignments, strict=True)), missing)
 
 
-def check_coverage(reference: Texts, heard: Collection[str], mode: str) -> tuple[str, ...]:
-    """The reference's ids that have no hypothesis. Refuses them or reports them, by the mode."""
+def find_missing(reference: Texts, heard: Collection[str], mode: str) -> tuple[str, ...]:
+    """The reference's ids that have no hypothesis. The mode "strict" allows none."""
     if mode not in get_args(Mode):
         raise KaldiplugError(f"the mode is {mode!r}; it must be strict, present or all")
     if not reference:
@@ -143,9 +140,6 @@ def check_coverage(reference: Texts, heard: Collection[str], mode: str) -> tuple
             f"no hypothesis for {some(missing)}; --mode all counts their words as deleted, and "
             "--mode present leaves them out"
         )
-    if missing:
-        fate = "counted as deleted" if mode == "all" else "left out, which can lower the WER"
-        logger.warning("no hypothesis for %s: %s", some(missing), fate)
     return missing
 
 

@@ -25,7 +25,7 @@ class Interval:
     change: float
     low: float
     high: float
-    p: float  # two-sided, for no change; under 0.05 exactly when the interval excludes zero
+    p: float  # two-sided, for no change; under 0.05 when the interval excludes zero
 
     def __str__(self) -> str:
         return f"{self.change:+.1%} [{self.low:+.1%}, {self.high:+.1%}]"
@@ -46,32 +46,50 @@ def paired_interval(baseline: Score, other: Score, utt2spk: Mapping[str, str]) -
 
 
 def relative_change(errors: Array) -> Interval:
-    """From the (n, 2) errors of n independent units, under a baseline and another system."""
+    """From the (n, 2) errors of n independent units, under a baseline and another system.
+
+    The interval is change +- q * standard error. Plain percentiles are too narrow for a dozen
+    units, so q is the 95th percentile of |t| over the resamples (the symmetric bootstrap-t).
+    Student's q is its floor, since a handful of units give too few distinct resamples.
+    """
     before, after = errors.sum(axis=0).tolist()
     if not before or len(errors) < 2:
         change = after / before - 1 if before else math.inf if after else 0.0
         return Interval(change, -1.0, math.inf, 1.0)
-    change, freedom = after / before - 1, len(errors) - 1
-    error = ratio_error(errors[:, 1], errors[:, 0])
-    reach = error * float(stdtrit(freedom, (1 + LEVEL) / 2))
-    p = 2 * float(stdtr(freedom, -abs(change) / error)) if error else float(change == 0)
+    change, n = after / before - 1, len(errors)
+    error = float(np.linalg.norm(errors[:, 1] - after / before * errors[:, 0])) / before
+    if error < 1e-12:
+        # Every unit changed in the same proportion, which leaves a sign test.
+        if change == 0:
+            return Interval(0.0, 0.0, 0.0, 1.0)
+        p = 2 * 0.5 ** int(np.count_nonzero(errors[:, 0]))
+        return Interval(change, *((change, change) if p < 1 - LEVEL else (-1.0, math.inf)), p)
+
+    ratios, spreads = resampled_ratios(errors)
+    pivots = np.abs(ratios - after / before)[spreads > 0] / spreads[spreads > 0]
+    student = math.sqrt(n / (n - 1))
+    floor = student * float(stdtrit(n - 1, (1 + LEVEL) / 2))
+    reach = error * max(floor, float(np.quantile(pivots, LEVEL, method="higher")))
+    t = abs(change) / error
+    p = max(2 * float(stdtr(n - 1, -t / student)), float(np.mean(pivots >= t)))
     return Interval(change, max(change - reach, -1.0), change + reach, p)
 
 
-def ratio_error(numerators: Array, denominators: Array) -> float:
-    """The bootstrap standard error of sum(numerators) / sum(denominators), over n units.
+def resampled_ratios(units: Array) -> tuple[Array, Array]:
+    """For each resample of the n rows (a, b): R = sum b / sum a, and its standard error.
 
-    Percentiles of the resamples are too narrow for a dozen units. So the spread is corrected by
-    sqrt(n / (n - 1)), and is meant to be used with Student's t.
+    That is sqrt(sum (b - R a)^2) / sum a. A resample with sum a = 0 is dropped.
     """
-    n = len(numerators)
     # Equal units are drawn together, so the cost is bounded and their order does not matter.
-    units, counts = np.unique(
-        np.column_stack([numerators, denominators]), axis=0, return_counts=True
-    )
-    tops, bottoms = (np.random.default_rng(0).multinomial(n, counts / n, RESAMPLES) @ units).T
-    ratios = tops[bottoms > 0] / bottoms[bottoms > 0]
-    return float(ratios.std()) * math.sqrt(n / max(n - 1, 1)) if len(ratios) else math.inf
+    distinct, counts = np.unique(units, axis=0, return_counts=True)
+    draws = np.random.default_rng(0).multinomial(len(units), counts / len(units), RESAMPLES)
+    a, b = distinct.T.astype(float)
+    sums = draws @ np.column_stack([a, b, a * a, a * b, b * b])
+    total_a, total_b, aa, ab, bb = sums[sums[:, 0] > 0].T
+    ratios = total_b / total_a
+    squares = bb - 2 * ratios * ab + ratios**2 * aa
+    squares[squares < 1e-12 * bb] = 0  # What is left of an exact fit is rounding.
+    return ratios, np.sqrt(squares) / total_a
 
 
 def holm(p_values: Sequence[float]) -> list[float]:

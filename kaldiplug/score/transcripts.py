@@ -7,31 +7,30 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from kaldiplug.errors import KaldiplugError
-from kaldiplug.formats.files import read_lines
+from kaldiplug.formats.files import fields, read_lines, split_key
 from kaldiplug.score.errors import Texts
 
 logger = logging.getLogger(__name__)
 
-_WORD = re.compile(r"[^ \t\r\n\f\v]+")  # Kaldi splits at ASCII white space only.
-_FIRST_WORD = re.compile(f"({_WORD.pattern})")
-_OTHER_SPACE = re.compile(r"[^\S \t\r\n\f\v]|[\u200b\u2060\ufeff]")
+_OTHER_SPACE = re.compile(r"[^\S \t\r\n\f\v]|[\u200b\u2060]")
 _TRN_LINE = re.compile(r"(.*)\(\s*([^()\s]+)\s*\)\s*")
 
 
 def read_transcripts(path: str | Path) -> dict[str, list[str]]:
     """The words of each utterance, from lines `ID WORD...`, or `WORD... (ID)` if all end so."""
-    return parse_transcripts(read_lines(path), str(path))
+    lines = read_lines(path)
+    trn = str(path).lower().endswith(".trn") or _looks_like_trn(lines)
+    return parse_transcripts(lines, str(path), trn)
 
 
-def parse_transcripts(lines: Sequence[str], source: str) -> dict[str, list[str]]:
-    """As `read_transcripts`; `source` names the lines in messages."""
+def parse_transcripts(lines: Sequence[str], source: str, trn: bool) -> dict[str, list[str]]:
+    """`source` names the lines in messages."""
     numbered = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
     _notice_other_spaces(numbered, source)
-    is_trn = source.lower().endswith(".trn") or _looks_like_trn([line for _, line in numbered])
     transcripts: dict[str, list[str]] = {}
     for number, line in numbered:
-        if not is_trn:
-            _, key, text = _FIRST_WORD.split(line, maxsplit=1)
+        if not trn:
+            key, text = split_key(line)
         elif line.startswith(";;"):
             continue
         elif match := _TRN_LINE.fullmatch(line):
@@ -41,14 +40,14 @@ def parse_transcripts(lines: Sequence[str], source: str) -> dict[str, list[str]]
         if key in transcripts:
             raise KaldiplugError(f"{source}, line {number}: utterance {key} is there twice")
         transcripts[key] = split_words(text)
-        if is_trn:
+        if trn:
             refuse_alternatives(transcripts[key], f"{source}, line {number}")
     return transcripts
 
 
 def split_words(text: str) -> list[str]:
     """Words in composed form, so that an accent counts the same however it was typed."""
-    return _WORD.findall(unicodedata.normalize("NFC", text))
+    return fields(unicodedata.normalize("NFC", text))
 
 
 def format_transcripts(texts: Texts) -> str:
@@ -64,7 +63,7 @@ def _looks_like_trn(lines: Sequence[str]) -> bool:
     """Two lines of a `text` that end in the same (NOISE) are not taken for ids."""
     ids = set()
     for line in lines:
-        if not line.startswith(";;"):
+        if line.strip() and not line.startswith(";;"):
             match = _TRN_LINE.fullmatch(line)
             if not match or match[2] in ids:
                 return False
