@@ -1,0 +1,130 @@
+"""What the experiments share: decodes that are kept, subsets of data, and tables."""
+
+import re
+import sys
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain, zip_longest
+from pathlib import Path
+from typing import Any
+
+from kaldiplug.formats.codecs import MATRIX
+from kaldiplug.formats.data import DataDir
+from kaldiplug.formats.files import write_text
+from kaldiplug.formats.table import TableWriter
+from kaldiplug.pipeline.decode import run_decode
+from kaldiplug.pipeline.jobs import Jobs
+from kaldiplug.pipeline.settings import Settings
+from kaldiplug.score.errors import Score, score_texts
+from kaldiplug.score.significance import paired_interval
+from kaldiplug.score.transcripts import format_transcripts, read_transcripts
+
+Texts = Mapping[str, Sequence[str]]
+
+LM_WEIGHTS = {"tri1": 17, "tri3": 20}
+"""Those of Kaldi's own results. No experiment tunes them."""
+
+
+@dataclass(frozen=True)
+class Result:
+    folder: Path
+    score: Score
+    utt2spk: Mapping[str, str]
+
+    def __str__(self) -> str:
+        return f"{self.wer:.2f}"
+
+    @property
+    def wer(self) -> float:
+        return self.score.total.rate
+
+    def against(self, baseline: "Result") -> str:
+        """The relative change in errors, with its 95% interval over speakers."""
+        if baseline.folder == self.folder:
+            return ""
+        return str(paired_interval(baseline.score, self.score, self.utt2spk))
+
+
+@dataclass(frozen=True)
+class Lab:
+    speechocean: Path
+    out: Path
+    nj: int = 1
+
+    def data(self, name: str | Path) -> Path:
+        """A name under data/, or any absolute path. `model` is the same for exp/."""
+        return self.speechocean / "data" / name
+
+    def model(self, name: str | Path) -> Path:
+        return self.speechocean / "exp" / name
+
+    def decode(
+        self, system: str | Path, data: str | Path, method: str = "none", **options: Any
+    ) -> Result:
+        """`kaldiplug decode`, unless it was done before. All decodes share their first passes.
+
+        `options` are that command's. `graph=` names a graph other than the system's own.
+        """
+        model = self.model(system)
+        labels = [f"{key}={Path(str(value)).name}" for key, value in sorted(options.items())]
+        name = f"{model.name}/{Path(data).name}/{_safe('_'.join([method, *labels]))}"
+        graph = options.pop("graph", model / "graph")
+        options |= {key: self.data(options[key]) for key in ("enrol", "pool") if key in options}
+        defaults = {"model_dir": model, "lmwt": LM_WEIGHTS.get(model.name, LM_WEIGHTS["tri1"])}
+
+        def run(folder: Path) -> Texts:
+            chosen = defaults | options
+            settings = Settings.of(graph, self.data(data), folder, method=method, **chosen)
+            jobs = Jobs(self.nj, None, folder / "log")
+            return run_decode(settings, folder, jobs, cache=self.out / "first-passes").hypotheses
+
+        return self.scored(name, data, run)
+
+    def scored(self, name: str, data: str | Path, run: Callable[[Path], Texts]) -> Result:
+        """The hypotheses that `run` gives for `data`. It may write in the folder that it gets."""
+        folder, started = self.out / name, time.process_time()
+        kept = folder / "hypotheses"
+        fresh = not kept.is_file()
+        if fresh:
+            folder.mkdir(parents=True, exist_ok=True)
+            write_text(kept, format_transcripts(run(folder)))
+        corpus = DataDir.read(self.data(data))
+        score = score_texts(corpus.text or {}, read_transcripts(kept), "all")
+        result = Result(folder, score, corpus.utt2spk)
+        if fresh:
+            seconds = time.process_time() - started
+            print(f"{name}: {result}% WER, {seconds:.0f} s", file=sys.stderr, flush=True)
+        return result
+
+    def subset(self, data: str, sentences: int | None = None, *, text: bool = True) -> Path:
+        """A data directory of so many sentences, spread evenly over the speakers of `data`.
+
+        Without `text` it makes `enrol=` and `pool=` unsupervised.
+        """
+        folder = (
+            self.out / "data" / f"{data}.{sentences or 'all'}{'' if text else '.untranscribed'}"
+        )
+        if not (folder / "utt2spk").is_file():
+            whole = DataDir.read(self.data(data))
+            in_turn = filter(None, chain(*zip_longest(*whole.speakers.values())))
+            keys = sorted(list(in_turn)[:sentences])
+            folder.mkdir(parents=True, exist_ok=True)
+            with TableWriter(f"ark,scp:{folder}/feats.ark,{folder}/feats.scp", MATRIX) as features:
+                for key in keys:
+                    features.write(key, whole.features(key))
+            if text and whole.text:
+                write_text(folder / "text", format_transcripts({k: whole.text[k] for k in keys}))
+            write_text(folder / "utt2spk", "".join(f"{k} {whole.utt2spk[k]}\n" for k in keys))
+        return folder
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """In Markdown. A `Result` shows its WER, and None is an empty cell."""
+    cells = [["" if cell is None else str(cell) for cell in row] for row in rows]
+    lines = [header, ["---"] * len(header), *cells]
+    return f"{title}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def _safe(name: str) -> str:
+    return re.sub(r"[^\w+.=,-]", "_", name)
