@@ -1,4 +1,4 @@
-"""Compares finished decodes: reads them, names them, and writes the report."""
+"""Runs methods or takes finished decodes, names them, and reports on them."""
 
 import json
 import math
@@ -10,12 +10,43 @@ from typing import Any
 
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.formats.files import write_text
+from kaldiplug.pipeline.settings import Settings
 from kaldiplug.score.comparison import Comparison, Run
 from kaldiplug.score.decodes import DecodeDir, RunFacts
 from kaldiplug.score.evaluation import Scoring, evaluate
 from kaldiplug.score.reference import Reference
 from kaldiplug.score.report import write_report
 from kaldiplug.score.verdict import verdict
+
+
+def run_decodes(
+    graph: Path,
+    data: Path,
+    out: Path,
+    methods: Sequence[str],
+    amounts: Sequence[float] = (),
+    **options: Any,
+) -> dict[str, Path]:
+    """Decodes with each method, at each amount of adaptation speech in seconds.
+
+    One method alone is held against `none`. The result is ready for `compare`.
+    """
+    from kaldiplug.pipeline.runs import run_methods  # Finished decodes do not need the decoder.
+
+    methods = list(dict.fromkeys(methods if len(set(methods)) > 1 else ["none", *methods]))
+    if len(methods) < 2:
+        raise KaldiplugError("--method none needs another method to be compared with")
+    # The model directory is found from OUT, whichever folder of it an amount goes to.
+    options["model_dir"] = Settings.of(
+        graph, data, out, model_dir=options.get("model_dir")
+    ).model_dir
+    folders: list[Path] = []
+    for seconds in sorted(set(amounts)) or [None]:
+        place = out / f"{seconds:g}s" if len(set(amounts)) > 1 else out
+        due = [method for method in methods if method != "none" or not folders]
+        done = run_methods(graph, data, place, due, adapt_seconds=seconds, **options)
+        folders += done.values()
+    return name_decodes(folders)
 
 
 def compare(
@@ -25,6 +56,7 @@ def compare(
     *,
     notes: Sequence[str] = (),
     lmwts: str | None = None,
+    penalties: str | None = None,
     lang: Path | None = None,
 ) -> Comparison:
     """Scores decode directories or files of hypotheses, and holds each against the first.
@@ -37,7 +69,7 @@ def compare(
     named = decodes if isinstance(decodes, Mapping) else name_decodes(decodes)
     if len(named) < 2:
         raise KaldiplugError("a comparison needs at least two methods or decodes")
-    scoring, runs = Scoring("all", lmwts, lang=lang), []
+    scoring, runs = Scoring("all", lmwts, penalties, lang), []
     for name, path in named.items():
         try:
             evaluation = evaluate(reference, path, scoring, quick=True)

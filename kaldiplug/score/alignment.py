@@ -11,7 +11,7 @@ Words = Sequence[str]
 
 _LETTERS = {"equal": "C", "substitute": "S", "insert": "I", "delete": "D"}
 _ALREADY_SPLIT = jiwer.Compose([])
-_BATCH = 2000  # Utterances a call: jiwer keeps an object for each run of each alignment.
+_BATCH = 50  # Utterances a call. With more, collecting jiwer's many objects doubles the time.
 MAX_TIE_CELLS = 500_000_000  # Reference times hypothesis words; a cell takes two bits.
 
 

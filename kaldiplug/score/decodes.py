@@ -18,10 +18,10 @@ class RunFacts:
     """What result.json says of a run. Kaldi's directories say none of it."""
 
     method: str | None = None
-    graph: str | None = None
     data: str | None = None
     model_dir: str | None = None
     lmwt: float | None = None
+    penalty: float = 0.0
     cpu_seconds: float | None = None
     adapt_seconds: float | None = None
     online: bool = False
@@ -35,13 +35,15 @@ class RunFacts:
                 raise ValueError(f"its format is {result['format']!r}")
             if result["version"] > RESULT_VERSION:
                 raise KaldiplugError(f"{path} was written by a newer kaldiplug")
-            names = ("method", "graph", "data", "model_dir")
-            numbers = ("lmwt", "cpu_seconds", "adapt_seconds")
+            names = ("method", "data", "model_dir")
+            numbers = ("lmwt", "penalty", "cpu_seconds", "adapt_seconds")
             facts: dict[str, Any] = {
                 key: (float if key in numbers else str)(result[key])
                 for key in names + numbers
                 if result.get(key) is not None
             }
+            if facts.get("method") == "none":  # It was given these settings, but adapts on nothing.
+                return cls(**facts | {"adapt_seconds": None})
             speakers = result.get("speakers", {})
             warps = {name: about["warps"] for name, about in speakers.items() if about.get("warps")}
             return cls(**facts, online=bool(result.get("online")), warps=warps)

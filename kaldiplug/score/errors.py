@@ -1,6 +1,7 @@
 """Error counts: of an utterance, a group and a whole set."""
 
 import math
+from array import array
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass
@@ -143,11 +144,13 @@ def find_missing(reference: Texts, heard: Collection[str], mode: str) -> tuple[s
     return missing
 
 
-def kaldi_lines(counts: ErrorCounts, missing: int = 0) -> list[str]:
+def kaldi_lines(counts: ErrorCounts, missing: int) -> list[str]:
+    # Kaldi holds the rates in single precision, which decides how 29.765 is rounded.
+    rate, sentence_rate = array("f", [counts.rate, counts.sentence_rate])
     return [
-        f"%WER {counts.rate:.2f} [ {counts.errors} / {counts.words}, {counts.insertions} ins, "
+        f"%WER {rate:.2f} [ {counts.errors} / {counts.words}, {counts.insertions} ins, "
         f"{counts.deletions} del, {counts.substitutions} sub ]{' [PARTIAL]' if missing else ''}",
-        f"%SER {counts.sentence_rate:.2f} [ {counts.sentence_errors} / {counts.sentences} ]",
+        f"%SER {sentence_rate:.2f} [ {counts.sentence_errors} / {counts.sentences} ]",
         f"Scored {counts.sentences} sentences, {missing} not present in hyp.",
     ]
 

@@ -88,7 +88,7 @@ def evaluate(reference: Reference, path: Path, scoring: Scoring, quick: bool = F
         return _from_lattices(reference, decode, scoring, oracle=not quick)
 
     score = reference.score(reference.read_hypotheses(decode.text), scoring.mode)
-    weight = Weight(decode.facts.lmwt, 0.0) if decode.facts.lmwt else None
+    weight = Weight(decode.facts.lmwt, decode.facts.penalty) if decode.facts.lmwt else None
     source = f"{decode.text}, at {weight}" if weight else str(decode.text)
     if quick or not decode.has_lattices:
         return Evaluation(reference, score, source, weight=weight)

@@ -5,8 +5,10 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from kaldiplug.errors import KaldiplugError
+from kaldiplug.features.folder import describe_folder, is_audio_folder
 from kaldiplug.formats.files import read_mapping
 from kaldiplug.score.errors import Score, Texts, score_texts, some
 from kaldiplug.score.filters import Filters
@@ -35,12 +37,13 @@ class Reference:
         utt2spk: Path | None = None,
         recipe_filters: bool = True,
     ) -> "Reference":
-        """From a data directory, or a text, trn or STM file.
+        """From a data directory, a folder of audio and transcripts, or a text, trn or STM file.
 
         Speakers come from `utt2spk`, else the STM, else the `utt2spk` beside the file, else a trn
         file's ids (SPEAKER-NUMBER).
         """
-        path = Path(path) / "text" if Path(path).is_dir() else Path(path)
+        folder = Path(path) if Path(path).is_dir() else None
+        path = folder / "text" if folder else Path(path)
         filters = filters or Filters()
         if recipe_filters:
             filters = filters.with_recipe(path)
@@ -48,6 +51,8 @@ class Reference:
             segments = read_stm(path)
             texts = {s.key: s.words for s in segments if not s.is_ignored}
             speakers = {s.key: s.speaker for s in segments}
+        elif folder and not path.exists():
+            segments, (texts, speakers) = None, _read_audio_folder(folder)
         else:
             segments, texts = None, read_transcripts(path)
             speakers = {} if utt2spk else _speakers_beside(path, texts)
@@ -122,6 +127,17 @@ class Reference:
                 if 1 < len(set(groups.values())) <= MAX_GROUPS:
                     found[name] = groups
         return found
+
+
+def _read_audio_folder(folder: Path) -> tuple[dict[str, list[str]], dict[str, str]]:
+    """Transcripts and speakers, under the names that `decode` gives them."""
+    with TemporaryDirectory() as scratch:
+        text = Path(scratch, "text")
+        if is_audio_folder(folder):
+            describe_folder(folder, text.parent)
+        if not text.exists():
+            raise KaldiplugError(f"{folder} has no transcripts to score against")
+        return read_transcripts(text), read_mapping(text.with_name("utt2spk"))
 
 
 def _read_speakers(path: Path, texts: Texts) -> dict[str, str]:

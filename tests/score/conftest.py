@@ -19,8 +19,8 @@ def program():
 
 @pytest.fixture
 def sctk(program, tmp_path):
-    def run(*arguments, given=None):
-        command = [program("sctk"), *map(str, arguments)]
+    def run(line, given=None):
+        command = [program("sctk"), *line.split()]
         options = {"capture_output": True, "errors": "replace", "check": True, "cwd": tmp_path}
         return subprocess.run(command, input=given, **options).stdout
 

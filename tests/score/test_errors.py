@@ -4,7 +4,7 @@ import re
 import pytest
 
 from kaldiplug.errors import KaldiplugError
-from kaldiplug.score.errors import ErrorCounts, score_texts
+from kaldiplug.score.errors import ErrorCounts, kaldi_lines, score_texts
 from kaldiplug.score.transcripts import read_transcripts
 from tests.score.made_up import texts, write
 
@@ -86,7 +86,11 @@ def test_stored_decodes_equal_kaldi_and_sclite(speechocean, sctk, tmp_path, deco
     assert f"{c.rate:.2f}" == rate
     for path, side in zip(("ref.trn", "hyp.trn"), sides, strict=True):
         write(tmp_path / path, *(f"{' '.join(words)} ({key})" for key, words in side.items()))
-    report = sctk(*"sclite -r ref.trn trn -h hyp.trn trn -i rm -s -o rsum stdout".split())
+    report = sctk("sclite -r ref.trn trn -h hyp.trn trn -i rm -s -o rsum stdout")
     row = re.findall(r"\d+", re.search(r"\| Sum .*", report)[0])
     sentences, words, *_, errors, wrong = map(int, row)
     assert (sentences, words, errors, wrong) == (c.sentences, c.words, c.errors, c.sentence_errors)
+
+
+def test_a_rate_on_a_half_is_rounded_as_kaldi_rounds_it():
+    assert kaldi_lines(ErrorCounts(20_000, 5953), 0)[0].startswith("%WER 29.76 ")

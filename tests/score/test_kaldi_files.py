@@ -19,9 +19,9 @@ def test_per_utt():
 
 
 def test_per_spk():
-    rows = [line.split() for line in kaldi_files.per_speaker(SCORE, {"u": "s", "v": "t"})]
-    assert rows[1] == "s raw 1 4 3 0 1 1 2 1".split()
-    assert rows[-1] == "SUM sys 2 5 60.00 20.00 20.00 20.00 60.00 100.00".split()
+    rows = [" ".join(line.split()) for line in kaldi_files.per_speaker(SCORE, {"u": "s", "v": "t"})]
+    assert rows[1] == "s raw 1 4 3 0 1 1 2 1"
+    assert rows[-1] == "SUM sys 2 5 60.00 20.00 20.00 20.00 60.00 100.00"
 
 
 def test_ops():

@@ -34,10 +34,8 @@ def test_agrees_with_sc_stats(speechocean, sctk, tmp_path, other):
     sides = {name: read_transcripts(speechocean / path / "text") for name, path in folders.items()}
     for name, side in sides.items():
         write(tmp_path / name, *(f"{' '.join(words)} ({key})" for key, words in side.items()))
-    aligned = [
-        sctk(*f"sclite -r ref trn -h {x} trn {x} -i rm -s -o sgml stdout".split()) for x in "ab"
-    ]
-    report = sctk(*"sc_stats -p -t mapsswe -v -n -".split(), given="".join(aligned))
+    aligned = [sctk(f"sclite -r ref trn -h {x} trn {x} -i rm -s -o sgml stdout") for x in "ab"]
+    report = sctk("sc_stats -p -t mapsswe -v -n -", given="".join(aligned))
     segments, z = re.search(r"# segs: (\d+).*Z Stat: (\S+)\)", report).groups()
     ours = matched_pairs(*(score_texts(sides["ref"], sides[name]) for name in "ab"))
     assert ours.segments == int(segments)

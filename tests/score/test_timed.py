@@ -45,7 +45,7 @@ def test_words_go_to_segments_by_their_middles_in_any_order(tmp_path):
 
 def test_each_speakers_errors_equal_sclites(tmp_path, sctk):
     reference, score = scored(tmp_path)
-    report = sctk(*"sclite -r ref.stm stm -h hyp.ctm ctm -o rsum stdout".split())
+    report = sctk("sclite -r ref.stm stm -h hyp.ctm ctm -o rsum stdout")
     for speaker, counts in score.by_group(reference.utt2spk).items():
         row = re.findall(r"\d+", re.search(rf"\| +{speaker} .*", report)[0])
         assert (int(row[1]), int(row[6])) == (counts.words, counts.errors)

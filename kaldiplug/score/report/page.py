@@ -18,6 +18,7 @@ from kaldiplug.score.tables import Table
 from kaldiplug.score.verdict import counted, verdict
 
 MAX_ROWS = 300  # of a table on the page; the saved files have them all
+_NAME_PIECE = re.compile(r"[^/+:,]*[/+:,]|[^/+:,]+")  # A long name may wrap after each.
 
 
 def write_report(out: Path, comparison: Comparison, notes: Sequence[str] = ()) -> Path:
@@ -42,6 +43,7 @@ def write_report(out: Path, comparison: Comparison, notes: Sequence[str] = ()) -
         figures=figures,
         tables=tables,
         counted=counted,
+        pieces=_NAME_PIECE.findall,
         max_rows=MAX_ROWS,
         style=_asset("page.css"),
         script=script,
@@ -64,7 +66,7 @@ def _save_parts(folder: Path, figures: Sequence[plots.Plot], tables: dict[str, T
             table.save(folder / f"{name}.{suffix}")
 
 
-def _utterances(comparison: Comparison) -> dict[str, Any]:
+def _utterances(comparison: Comparison) -> list[list[str | int]]:
     """Rows of [id, speaker, reference, result of each run], for utterances.js.
 
     A result is the alignment's letters followed by the hypothesis's wrong words, or the index of
@@ -79,7 +81,7 @@ def _utterances(comparison: Comparison) -> dict[str, Any]:
             results.append(results.index(result) if result in results else result)
         said = " ".join(comparison.baseline.score.reference[key])
         rows.append([key, comparison.reference.utt2spk[key], said, *results])
-    return {"runs": [run.name for run in comparison.runs], "rows": rows}
+    return rows
 
 
 def _embedded(value: Any) -> str:

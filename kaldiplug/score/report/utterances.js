@@ -5,7 +5,7 @@
 const PAGE = 20;
 const COLUMNS = 400; // of one utterance, until the reader asks for the rest
 const GAP = "***";
-const { runs, rows } = JSON.parse(document.getElementById("data").textContent);
+const rows = JSON.parse(document.getElementById("data").textContent);
 const ui = Object.fromEntries(
   ["run", "show", "search", "count", "list", "more"].map((id) => [id, document.getElementById(id)]),
 );
@@ -87,7 +87,7 @@ function columns(row, run) {
 }
 
 function item({ row, fixed, broken, wrong }, run) {
-  const names = ["said", runs[0], runs[run]].map((name) => element("span", "", name));
+  const names = ["said", "before", "after"].map((name) => element("span", "", name));
   const all = columns(row, run);
   const words = element("div", "words", element("div", "names", ...names), ...all.slice(0, COLUMNS));
   if (all.length > COLUMNS) {

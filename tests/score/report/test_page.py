@@ -80,7 +80,7 @@ def test_fixed_and_broken_words_are_named_and_not_only_coloured(page):
     assert len(search(page, "the hat")) == 1
     columns = [[cell.text for cell in all_of(c, "span")] for c in all_of(page, ".words > div")]
     assert columns == [
-        ["said", "none", "fmllr"],
+        ["said", "before", "after"],
         ["***", "", "OH", "✗ broke"],
         ["THE", "THE", "THE"],
         ["CAT", "HAT", "CAT", "✓ fixed"],
