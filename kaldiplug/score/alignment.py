@@ -4,6 +4,7 @@ An alignment is a string with one letter a step: C correct, S substituted, I ins
 """
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import jiwer
 
@@ -24,7 +25,8 @@ def align_all(pairs: Sequence[tuple[Words, Words]]) -> list[str]:
     alignments = []
     for start in range(0, len(pairs), _BATCH):
         batch = pairs[start : start + _BATCH]
-        references, hypotheses = ([list(pair[side]) for pair in batch] for side in (0, 1))
+        references: list[Any] = [list(reference) for reference, _ in batch]
+        hypotheses: list[Any] = [list(hypothesis) for _, hypothesis in batch]
         output = jiwer.process_words(references, hypotheses, _ALREADY_SPLIT, _ALREADY_SPLIT)
         for (reference, hypothesis), runs in zip(batch, output.alignments, strict=True):
             steps = "".join(map(_spell, runs))

@@ -1,7 +1,7 @@
 """A finished decode directory: Kaldi's, or ours, which also has a result.json."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -43,7 +43,7 @@ class RunFacts:
                 if result.get(key) is not None
             }
             if facts.get("method") == "none":  # It was given these settings, but adapts on nothing.
-                return cls(**facts | {"adapt_seconds": None})
+                return replace(cls(**facts), adapt_seconds=None)
             speakers = result.get("speakers", {})
             warps = {name: about["warps"] for name, about in speakers.items() if about.get("warps")}
             return cls(**facts, online=bool(result.get("online")), warps=warps)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.score.decodes import DecodeDir
 from kaldiplug.score.errors import Score
+from kaldiplug.score.notices import review
 from kaldiplug.score.reference import Reference
 from kaldiplug.score.tables import Cell, Column, Table
 from kaldiplug.score.weights import Weight, parse_weights
@@ -115,7 +116,7 @@ def _from_lattices(
         how = f"weights chosen on other speakers (mostly {swept.usual})"
     else:
         how = f"{weight}, the best on this set (optimistic)"
-    reference.review(score)
+    review(score)
     return Evaluation(reference, score, f"the lattices of {decode.path}, at {how}", swept, weight)
 
 

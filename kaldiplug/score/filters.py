@@ -70,7 +70,7 @@ class Filters:
             return []
         if word[0] + word[-1] in _BRACKETS:  # <UNK> and [NOISE] are symbols, not spellings.
             return [self._fold(word)]
-        word = self._fold(_without_punctuation(word) if self.strip_punctuation else word)
+        word = self._fold(without_punctuation(word) if self.strip_punctuation else word)
         if self.characters:
             return [character for character in word if not character.isspace()]
         return [word] if word and word not in self._ignored else []
@@ -83,7 +83,7 @@ class Filters:
         return {self._fold(unicodedata.normalize("NFC", word)) for word in self.ignore}
 
 
-def _without_punctuation(word: str) -> str:
+def without_punctuation(word: str) -> str:
     """Keeps an apostrophe or hyphen inside a word, so that WE'RE is not WERE."""
     kept = (_WITHIN_WORDS.get(c, "") if unicodedata.category(c)[0] == "P" else c for c in word)
     return "".join(kept).strip("'-")

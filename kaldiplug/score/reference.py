@@ -12,6 +12,7 @@ from kaldiplug.features.folder import describe_folder, is_audio_folder
 from kaldiplug.formats.files import read_mapping
 from kaldiplug.score.errors import Score, Texts, score_texts, some
 from kaldiplug.score.filters import Filters
+from kaldiplug.score.notices import review
 from kaldiplug.score.timed import Segment, is_named, read_ctm, read_stm, words_by_segment
 from kaldiplug.score.transcripts import read_transcripts
 
@@ -81,20 +82,8 @@ class Reference:
     def score(self, hypotheses: Texts, mode: str = "strict") -> Score:
         """Filters and scores hypotheses, and reviews the result."""
         score = score_texts(self.texts, self.filters.hypothesis(hypotheses), mode)
-        self.review(score)
+        review(score)
         return score
-
-    def review(self, score: Score) -> None:
-        """Gives a notice for whatever looks like a mistake."""
-        if score.missing:
-            counted = score.missing[0] in score.alignments
-            fate = "counted as deleted" if counted else "left out, which can lower the error rate"
-            logger.warning("no hypothesis for %s: %s", some(score.missing), fate)
-        if extra := [key for key in score.hypothesis if key not in self.texts]:
-            logger.warning("not in the reference, so not scored: %s", some(extra))
-        if not score.total.words:
-            logger.warning("%s has no words, so the error rate means nothing", self.path)
-        _notice_case(score)
 
     def groups(self, name: str | Path) -> dict[str, str]:
         """The group of each utterance.
@@ -156,13 +145,3 @@ def _speakers_beside(path: Path, texts: Texts) -> dict[str, str]:
     if path.suffix.lower() == ".trn":
         return {key: re.split("[-_]", key)[0] for key in texts}
     return {key: key for key in texts}
-
-
-def _notice_case(score: Score) -> None:
-    said = {word for words in score.reference.values() for word in words}
-    heard = {word for words in score.hypothesis.values() for word in words}
-    folded = {word.casefold(): word for word in sorted(said - heard)}
-    twins = sorted(word for word in heard - said if word.casefold() in folded)
-    if 10 * len(twins) > len(heard):
-        example = f"{twins[0]!r} for {folded[twins[0].casefold()]!r}"
-        logger.warning("the two sides differ in case (%s); --fold-case ignores that", example)

@@ -63,7 +63,8 @@ def relative_change(errors: Array) -> Interval:
         if change == 0:
             return Interval(0.0, 0.0, 0.0, 1.0)
         p = 2 * 0.5 ** int(np.count_nonzero(errors[:, 0]))
-        return Interval(change, *((change, change) if p < 1 - LEVEL else (-1.0, math.inf)), p)
+        low, high = (change, change) if p < 1 - LEVEL else (-1.0, math.inf)
+        return Interval(change, low, high, p)
 
     ratios, spreads = resampled_ratios(errors)
     pivots = np.abs(ratios - after / before)[spreads > 0] / spreads[spreads > 0]

@@ -90,9 +90,9 @@ def sweep(
     aligned = align_all([(reference.texts[key], words) for key, words in pairs])
     steps = dict(zip(pairs, aligned, strict=True))
     scores = {}
-    for weight, texts in zip(weights, filtered, strict=True):
-        alignments = {key: steps[key, tuple(texts.get(key, ()))] for key in keys}
-        scores[weight] = Score(reference.texts, texts, alignments, missing)
+    for weight, hypotheses in zip(weights, filtered, strict=True):
+        alignments = {key: steps[key, tuple(hypotheses.get(key, ()))] for key in keys}
+        scores[weight] = Score(reference.texts, hypotheses, alignments, missing)
 
     rate = None
     if finder and None not in fewest.values():

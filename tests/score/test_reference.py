@@ -59,3 +59,12 @@ def test_chinese_by_character_with_or_without_spaces(tmp_path):
     reference = Reference.read(write(tmp_path / "text", "u 今天 天气 好"), Filters(characters=True))
     for heard in ("今天天器好", "今 天天 器好"):
         assert reference.score(texts(u=heard)).total.rate == 20.0
+
+
+def test_a_folder_of_audio_with_transcripts(tmp_path):
+    write(tmp_path / "ann/one.wav")
+    with pytest.raises(KaldiplugError, match="no transcripts"):
+        Reference.read(tmp_path)
+    write(tmp_path / "ann/one.lab", "A B")
+    reference = Reference.read(tmp_path)
+    assert (reference.texts, reference.utt2spk) == (texts(one="A B"), {"one": "ann"})

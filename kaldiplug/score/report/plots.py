@@ -76,8 +76,8 @@ def speakers(comparison: Comparison) -> list[Plot]:
                 (after > before, "^", BAD),
             ]
             for chosen, marker, colour in kinds:
-                style = {"color": colour, "markersize": 5, "alpha": 0.8, "clip_on": False}
-                axes.plot(before[chosen], after[chosen], marker, in_layout=False, **style)
+                (marks,) = axes.plot(before[chosen], after[chosen], marker, color=colour)
+                marks.set(markersize=5, alpha=0.8, clip_on=False, in_layout=False)
             axes.set(xlim=(0, top), ylim=(0, top))
             axes.set_xlabel(f"{measure} %, {label(comparison.baseline.name, 26)}")
             axes.set_ylabel(f"{measure} %, {label(contrast.run.name, 26)}")
@@ -170,8 +170,8 @@ def warps(comparison: Comparison) -> list[Plot]:
                     source, target = np.array(points, float).T
                 except (ValueError, TypeError):
                     raise KaldiplugError(f"{run.name}: a warp in result.json is damaged") from None
-                style = series(index) | {"marker": None, "linewidth": 1, "alpha": 0.55}
-                axes.plot(source, target - source, **style)
+                (line,) = axes.plot(source, target - source, **series(index))
+                line.set(marker="", linewidth=1, alpha=0.55)
             axes.set(xlabel="frequency, Hz", ylabel="warped less original, Hz")
     return plots
 
