@@ -1,0 +1,174 @@
+"""The features of a data directory or a folder of recordings, one speaker at a time."""
+
+import hashlib
+import logging
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from kaldiplug.errors import KaldiplugError
+from kaldiplug.features.cmvn import cmvn_statistics
+from kaldiplug.features.folder import read_data
+from kaldiplug.features.recipe import FeatureRecipe
+from kaldiplug.formats.archive import load_arrays, save_arrays
+from kaldiplug.formats.data import Segment
+from kaldiplug.formats.inputs import split_offset
+from kaldiplug.model.arrays import Array
+
+if TYPE_CHECKING:
+    from kaldiplug.features.audio import Recordings
+
+logger = logging.getLogger(__name__)
+
+_CACHE_FORMAT = "mfcc", 1
+
+
+class Corpus:
+    """Raw features come from `feats.scp` if there is one, and else from the audio.
+
+    MFCCs are kept under `cache`, if given, for as long as the audio and the options stay the same.
+    """
+
+    def __init__(
+        self, data_path: str | Path, recipe: FeatureRecipe, cache: str | Path | None = None
+    ) -> None:
+        self.data = read_data(data_path)
+        self.recipe = recipe
+        self.skipped: dict[str, str] = {}  # why, for each unusable utterance met so far
+        self._cache = None if cache is None else Path(cache)
+        self._last: tuple[str, dict[str, Array]] | None = None
+        self._stored = self.data.has_features
+        if not (self._stored or self.data.recordings):
+            raise KaldiplugError(f"{data_path}: has neither feats.scp nor wav.scp")
+
+    @property
+    def speakers(self) -> dict[str, tuple[str, ...]]:
+        return self.data.speakers
+
+    @property
+    def text(self) -> dict[str, list[str]] | None:
+        return self.data.text
+
+    def raw(self, utterance: str) -> Array:
+        """(T, d) float32, before CMVN."""
+        if self._stored:
+            return self.data.features(utterance)
+        if utterance not in self.data.utt2spk:
+            raise KaldiplugError(f"{self.data.path}: has no utterance {utterance}")
+        usable = self.raw_features(self.data.utt2spk[utterance])
+        if utterance not in usable:
+            raise KaldiplugError(f"{utterance}: {self.skipped[utterance]}")
+        return usable[utterance]
+
+    def raw_features(self, speaker: str) -> dict[str, Array]:
+        """The raw features of the speaker's usable utterances. The others go to `skipped`."""
+        if self._last is None or self._last[0] != speaker:
+            found = self._read(speaker) if self._stored else self._computed(speaker)
+            usable = {}
+            for utterance, raw in found.items():
+                if not raw.size:
+                    self._skip(utterance, "it has no frames")
+                elif not np.isfinite(raw).all():
+                    self._skip(utterance, "its features have NaN or infinite values")
+                else:
+                    usable[utterance] = raw
+            if len(by_dim := {raw.shape[1]: key for key, raw in usable.items()}) > 1:
+                sizes = " and ".join(f"{dim} in {key}" for dim, key in by_dim.items())
+                raise KaldiplugError(f"{self.data.path}: the features have dimension {sizes}")
+            self._last = speaker, usable
+        return self._last[1]
+
+    def cmvn(self, speaker: str) -> Array | None:
+        """(2, d + 1) from `cmvn.scp` if that is sound, else computed. None with no features."""
+        stored = self.data.cmvn(speaker) if self._stored else None
+        if stored is not None and stored.size and np.isfinite(stored).all() and stored[0, -1] >= 1:
+            return stored
+        each = [cmvn_statistics(raw) for raw in self.raw_features(speaker).values()]
+        return np.sum(each, axis=0) if each else None
+
+    def utterances(self, speaker: str) -> Iterator[tuple[str, Array]]:
+        """Each usable utterance with its (T, D) features, before any speaker transform."""
+        usable, statistics = self.raw_features(speaker), self.cmvn(speaker)
+        for utterance, raw in usable.items():
+            try:
+                features = self.recipe.apply(raw, statistics)
+            except KaldiplugError as error:
+                raise KaldiplugError(f"{self.data.path}: {utterance}: {error}") from None
+            yield utterance, features
+
+    def _skip(self, utterance: str, why: str) -> None:
+        if utterance not in self.skipped:
+            self.skipped[utterance] = why
+            logger.warning("skipped %s: %s", utterance, why)
+
+    def _read(self, speaker: str) -> dict[str, Array]:
+        found = {}
+        for utterance in self.speakers[speaker]:
+            if utterance in self.data.feature_entries:
+                found[utterance] = self.data.features(utterance)
+            else:
+                self._skip(utterance, "it is not in feats.scp")
+        return found
+
+    def _computed(self, speaker: str) -> dict[str, Array]:
+        from kaldiplug.features.mfcc import compute_mfcc  # Stored features need no audio library.
+
+        sources = {u: source for u in self.speakers[speaker] if (source := self._source(u))}
+        path = self._cache_path(sources)
+        if path and path.exists():
+            with suppress(KaldiplugError, KeyError):  # A damaged cache is made again.
+                cached = load_arrays(path, *_CACHE_FORMAT)
+                return {utterance: cached[f"u{i}"] for i, utterance in enumerate(sources)}
+        found = {}
+        for utterance in sorted(sources, key=lambda key: sources[key][0]):
+            try:
+                samples = self._recordings.samples(*sources[utterance])
+            except KaldiplugError as error:
+                self._skip(utterance, str(error))
+            else:
+                found[utterance] = compute_mfcc(samples, self.recipe.mfcc)
+        if path and len(found) == len(sources):
+            save_arrays(path, *_CACHE_FORMAT, {f"u{i}": found[u] for i, u in enumerate(sources)})
+        return {utterance: found[utterance] for utterance in sources if utterance in found}
+
+    def _source(self, utterance: str) -> tuple[str, Segment | None] | None:
+        segment = None
+        if self.data.segments is not None and not (segment := self.data.segments.get(utterance)):
+            self._skip(utterance, "it is not in segments")
+        elif (recording := segment.recording if segment else utterance) in self.data.recordings:
+            return self.data.recordings[recording], segment
+        else:
+            self._skip(utterance, f"{recording} is not in wav.scp")
+        return None
+
+    def _cache_path(self, sources: dict[str, tuple[str, Segment | None]]) -> Path | None:
+        if self._cache is None:
+            return None
+        stamps = [_stamps(name) for name, _ in sources.values()]
+        digest = hashlib.sha256(ascii((self.recipe.mfcc, sources, stamps)).encode())
+        return self._cache / f"{digest.hexdigest()[:24]}.npz"
+
+    @cached_property
+    def _recordings(self) -> "Recordings":
+        from kaldiplug.features.audio import Recordings
+
+        if not self.recipe.mfcc_known:
+            logger.warning(
+                "the system has no mfcc.conf, so MFCCs take Kaldi's defaults; if it was trained "
+                "with other options, put its mfcc.conf beside final.mdl"
+            )
+        return Recordings(self.recipe.mfcc)
+
+
+def _stamps(name: str) -> list[tuple[int, int]]:
+    """The size and time of the file that `name` is, or of those that its command mentions."""
+    stamps = []
+    for word in (split_offset(name)[0], *name.split()):
+        with suppress(OSError, ValueError):
+            if (path := Path(word.strip("'\"|"))).is_file():
+                stamps.append((path.stat().st_size, path.stat().st_mtime_ns))
+    return stamps
