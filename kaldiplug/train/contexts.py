@@ -14,25 +14,11 @@ from kaldiplug.model.arrays import Array
 from kaldiplug.model.posteriors import Posteriors
 from kaldiplug.model.transitions import TransitionModel
 from kaldiplug.model.tree import PhoneticTree
+from kaldiplug.search.segmentation import phone_starts
 from kaldiplug.train.moments import add_moments, zero_moments
 
 UNASKED = -1
 """In place of the neighbours of a context-independent phone."""
-
-
-def phone_starts(alignment: Array, transitions: TransitionModel) -> Array:
-    """(T,) whether a phone starts at each frame.
-
-    Kaldi's graphs put the self-loops of a state after the transition that leaves it, so a phone
-    goes on past its final transition for as long as that state loops.
-    """
-    loops = transitions.is_self_loop[alignment]
-    latest = np.maximum.accumulate(np.where(loops, 0, np.arange(len(alignment))))
-    left_by = alignment[latest]  # The last transition so far that is not a self-loop.
-    states = transitions.tuple_ids[alignment]
-    closing = transitions.is_final[left_by] & (transitions.tuple_ids[left_by] == states)
-    lingering = loops[1:] & (states[1:] == states[:-1])
-    return np.concatenate([[True], closing[:-1] & ~lingering])
 
 
 class Contexts:
@@ -63,7 +49,7 @@ class Contexts:
 class TreeStatistics:
     """The moments of the frames of each of N events."""
 
-    events: Array  # (N, width + 1)
+    events: Array  # (N, width + 1), sorted
     moments: Array  # (N, 1 + 2 D)
 
     @classmethod
@@ -87,7 +73,8 @@ class TreeStatistics:
                 moments = np.concatenate([moments, zero_moments(len(row_of), dim)])
             add_moments(moments, features, Posteriors.from_alignment(np.repeat(rows, lengths)))
         events = np.array(list(row_of), np.int32).reshape(-1, contexts.width + 1)
-        return cls(events, moments[: len(events)])
+        order = np.lexsort(events.T[::-1])
+        return cls(events[order], moments[order])
 
     def __add__(self, other: "TreeStatistics") -> "TreeStatistics":
         both = np.concatenate([self.events, other.events])
@@ -97,13 +84,11 @@ class TreeStatistics:
         moments[rows[len(self.events) :]] += other.moments
         return TreeStatistics(events, moments)
 
-    def sorted(self) -> "TreeStatistics":
-        order = np.lexsort(self.events.T[::-1])
-        return TreeStatistics(self.events[order], self.moments[order])
-
     def by_pdf(self, tree: PhoneticTree) -> Array:
         """(P, 1 + 2 D) the moments of each leaf of `tree`."""
         pdfs = [tree.pdf(event[:-1], event[-1]) for event in self.events.tolist()]
+        if None in pdfs:
+            raise _no_pdf(self.events[pdfs.index(None)].tolist())
         moments = np.zeros((tree.num_pdfs, self.moments.shape[1]))
         np.add.at(moments, np.array(pdfs, np.int64), self.moments)
         return moments
@@ -128,5 +113,9 @@ class AlignmentConverter:
         phone = event[self._tree.central_position]
         first_id = self._first_ids.get((phone, state, self._tree.pdf(event[:-1], event[-1])))
         if first_id is None:
-            raise KaldiplugError(f"the tree has no pdf for the phones {event[:-1]}, state {state}")
+            raise _no_pdf(event)
         return first_id
+
+
+def _no_pdf(event: list[int]) -> KaldiplugError:
+    return KaldiplugError(f"the tree has no pdf for the phones {event[:-1]}, pdf class {event[-1]}")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from kaldiplug.formats.lang import LangDir
 from kaldiplug.model.acoustic import AcousticModel
 from kaldiplug.model.arrays import Array
 from kaldiplug.model.graph import Graph
@@ -12,13 +13,22 @@ from kaldiplug.model.mixtures import Mixtures
 from kaldiplug.model.transitions import Topology, TransitionModel
 from kaldiplug.model.tree import PDF_CLASS, Leaf, Node, PhoneticTree, Split, children
 from kaldiplug.train.moments import CLUSTER_VARIANCE_FLOOR, unpack
+from kaldiplug.train.phone_sets import PhoneSets
+from kaldiplug.train.tree import monophone_tree
 
+_MIN_FRAMES = 3
 _WALKS = 20
 
 
+def flat_start(lang: LangDir, dim: int) -> tuple[PhoneticTree, AcousticModel]:
+    """A monophone system whose Gaussians are all alike."""
+    tree = monophone_tree(PhoneSets.read(lang).sets, lang.topology)
+    return tree, initial_model(tree, lang.topology, np.ones((tree.num_pdfs, 1 + 2 * dim)))
+
+
 def initial_model(tree: PhoneticTree, topology: Topology, moments: Array) -> AcousticModel:
-    """From the moments (P, 1 + 2 D) of each pdf. One with no frames takes those of all frames."""
-    seen = moments[:, :1] > 0
+    """From the moments (P, 1 + 2 D) of each pdf. One hardly seen takes those of all frames."""
+    seen = moments[:, :1] > _MIN_FRAMES
     _, means, variances = unpack(np.where(seen, moments, moments.sum(axis=0)))
     variances = np.maximum(variances, CLUSTER_VARIANCE_FLOOR)
     count = len(moments)

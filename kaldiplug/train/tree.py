@@ -13,18 +13,10 @@ from kaldiplug.model.tree import PDF_CLASS, Leaf, Node, PhoneticTree, Split, Tab
 from kaldiplug.train.clustering import merges
 from kaldiplug.train.contexts import UNASKED, TreeStatistics
 from kaldiplug.train.moments import log_likelihood
+from kaldiplug.train.phone_sets import Root
 
 MIN_GAIN = 300.0
 """A split must gain this many nats, as in Kaldi's build-tree."""
-
-
-@dataclass(frozen=True)
-class Root:
-    """A line of `phones/roots.int`: phones that start in one leaf."""
-
-    phones: tuple[int, ...]
-    shared: bool = True  # One leaf for all pdf classes, or one for each.
-    split: bool = True
 
 
 def monophone_tree(phone_sets: Sequence[Sequence[int]], topology: Topology) -> PhoneticTree:

@@ -24,9 +24,7 @@ def pdf_occupancies(mixtures: Mixtures, moments: Array) -> Array:
     return np.add.reduceat(moments[:, 0], mixtures.offsets[:-1])
 
 
-def update_mixtures(
-    mixtures: Mixtures, moments: Array, *, min_occupancy: float = MIN_OCCUPANCY, prune: bool = True
-) -> Mixtures:
+def update_mixtures(mixtures: Mixtures, moments: Array, *, prune: bool = True) -> Mixtures:
     """Maximum-likelihood weights, means and variances from the moments of each Gaussian.
 
     A Gaussian with too few frames keeps its mean and variance. With `prune` it is removed
@@ -36,7 +34,7 @@ def update_mixtures(
     pdfs = mixtures.pdf_ids
     totals = pdf_occupancies(mixtures, moments)[pdfs]
     weights = np.where(totals > 0, counts / np.maximum(totals, GRID), mixtures.weights)
-    trained = (counts > min_occupancy) & (weights > MIN_WEIGHT)
+    trained = (counts > MIN_OCCUPANCY) & (weights > MIN_WEIGHT)
     means = np.where(trained[:, None], means, mixtures.means)
     variances = np.where(trained[:, None], np.maximum(variances, MIN_VARIANCE), mixtures.variances)
 

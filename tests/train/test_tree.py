@@ -7,7 +7,8 @@ from kaldiplug.train.clustering import merges, phone_questions
 from kaldiplug.train.contexts import UNASKED, TreeStatistics
 from kaldiplug.train.initial import initial_model
 from kaldiplug.train.moments import log_likelihood
-from kaldiplug.train.tree import Root, build_tree, monophone_tree
+from kaldiplug.train.phone_sets import Root
+from kaldiplug.train.tree import build_tree, monophone_tree
 
 PHONES = range(1, 6)
 QUESTIONS = [frozenset(q) for q in ({1}, {2}, {3}, {4}, {5}, {2, 3})]
