@@ -1,0 +1,27 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from kaldiplug.cli.decode_options import Cmd, Nj, with_settings
+
+METHOD_HELP = (
+    "none, fmllr, mllr, map, stochastic, smap, smapgm, allpass, multiscale or auto. "
+    "Settings follow a colon and + chains: fmllr+stochastic:components=4,classes=10."
+)
+
+
+@with_settings()
+def command(
+    graph: Annotated[Path, typer.Argument(help="A graph directory, with HCLG.fst.")],
+    data: Annotated[Path, typer.Argument(help="A data directory, or a folder of audio.")],
+    out: Annotated[Path, typer.Argument(help="The decode directory to write.")],
+    method: Annotated[str, typer.Option(help=METHOD_HELP)] = "fmllr",
+    nj: Nj = 1,
+    cmd: Cmd = None,
+    **options: Any,
+) -> None:
+    """Decode, adapt to each speaker, and decode again. Scores too if DATA has transcripts."""
+    from kaldiplug.pipeline.decode import decode
+
+    print(decode(graph, data, out, method, nj=nj, cmd=cmd, **options))

@@ -1,0 +1,78 @@
+"""A system from its directories, and the checks that its parts belong together."""
+
+from pathlib import Path
+
+import numpy as np
+
+from kaldiplug.adapt.system import System
+from kaldiplug.errors import KaldiplugError
+from kaldiplug.features.recipe import FeatureRecipe
+from kaldiplug.formats.experiment import ModelDir
+from kaldiplug.formats.files import read_lines
+from kaldiplug.formats.fst import read_graph
+from kaldiplug.formats.lang import LangDir
+from kaldiplug.formats.symbols import SymbolTable
+from kaldiplug.model.graph import Graph
+from kaldiplug.model.transitions import TransitionModel
+from kaldiplug.search.decoder import Decoder
+
+SAMPLED_ARCS = 100_000
+
+
+def load_system(model_dir: str | Path | ModelDir, lang_or_graph_dir: str | Path) -> System:
+    folder = model_dir if isinstance(model_dir, ModelDir) else ModelDir.read(model_dir)
+    return System(
+        folder.model,
+        LangDir.read(lang_or_graph_dir).silence_phones,
+        folder.tree,
+        folder.occupancies,
+        FeatureRecipe.from_model_dir(folder),
+        folder.companions,
+    )
+
+
+def load_decoder(graph_dir: LangDir, model_dir: Path, transitions: TransitionModel) -> Decoder:
+    """Refuses a graph that was built for another model."""
+    path = graph_dir.path / "HCLG.fst"
+    try:
+        _check_records(graph_dir, model_dir, transitions)
+        graph = read_graph(path)
+        decoder = Decoder(graph, transitions)
+        _check_labels(graph, transitions, graph_dir.words)
+    except KaldiplugError as error:
+        if str(path) in str(error):
+            raise
+        raise KaldiplugError(f"{path}, with the model in {model_dir}: {error}") from None
+    return decoder
+
+
+def _check_records(graph_dir: LangDir, model_dir: Path, transitions: TransitionModel) -> None:
+    if (record := graph_dir.path / "num_pdfs").is_file():
+        pdfs = "".join(read_lines(record))
+        if pdfs != str(transitions.num_pdfs):
+            raise KaldiplugError(
+                f"the graph was built for another model, of {pdfs} pdfs; "
+                f"this one has {transitions.num_pdfs}"
+            )
+    if (model_dir / "phones.txt").is_file() and (graph_dir.path / "phones.txt").is_file():
+        ours, theirs = SymbolTable.read(model_dir / "phones.txt").symbols, graph_dir.phones.symbols
+        for phone in transitions.topology.phones:
+            if ours.get(phone) != theirs.get(phone):
+                raise KaldiplugError(
+                    f"the graph was built for another model: phone {phone} is "
+                    f"{theirs.get(phone)} there and {ours.get(phone)} here"
+                )
+
+
+def _check_labels(graph: Graph, transitions: TransitionModel, words: SymbolTable) -> None:
+    """Under another model's numbering, paths would change phone before the phone has ended."""
+    ids, targets = graph.ilabels[:SAMPLED_ARCS], graph.targets[:SAMPLED_ARCS]
+    inside = (ids != 0) & ~transitions.is_final[ids] & ~transitions.is_self_loop[ids]
+    inside &= graph.offsets[targets] < graph.offsets[targets + 1]
+    following = graph.ilabels[graph.offsets[targets[inside]]]
+    changed = (transitions.phones[following] != transitions.phones[ids[inside]]) & (following != 0)
+    if changed.any():
+        raise KaldiplugError("the graph was built for another model: its HMMs are not this one's")
+    used = np.unique(graph.olabels[graph.olabels != 0])
+    if len(unknown := used[~np.isin(used, list(words.symbols))]):
+        raise KaldiplugError(f"the graph has word {unknown[0]}, which words.txt beside it lacks")

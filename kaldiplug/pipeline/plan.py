@@ -1,0 +1,37 @@
+"""Which steps of a method are estimated for each speaker, and which from a pool of speakers."""
+
+from dataclasses import dataclass
+from itertools import takewhile
+
+from kaldiplug.adapt.registry import Chain, parse_method
+from kaldiplug.adapt.system import System
+from kaldiplug.pipeline.recognizer import Recognizer
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    system: System  # what the method adapts
+    normalising: Chain  # for each speaker of the pool, before the pool is learnt from
+    pooled: Chain  # once, from all speakers of the pool
+    own: Chain  # for each speaker who is decoded, on top of what the pool gave
+
+    @classmethod
+    def of(cls, recognizer: Recognizer) -> "Plan":
+        """With a pool, feature transforms that lead a chain stay with the single speaker.
+
+        So `fmllr+map` learns one model from the pool's fMLLR features, as SAT would. Any other
+        chain is learnt whole from the pool, and once more from the speaker's enrolment if any.
+        """
+        settings = recognizer.settings
+        chain = parse_method(settings.method)
+        system = recognizer.system_for(chain)
+        if not settings.pool:
+            return cls(system, (), (), chain)
+        leading = tuple(takewhile(lambda step: step.needs_grams(system), chain))
+        if 0 < len(leading) < len(chain):
+            return cls(system, leading, chain[len(leading) :], leading)
+        return cls(system, (), chain, chain if settings.enrol else ())
+
+
+def check_method(method: str) -> None:
+    parse_method(method)

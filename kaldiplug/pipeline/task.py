@@ -1,0 +1,55 @@
+"""Work that can be handed to another process or machine, and its form as JSON."""
+
+import dataclasses
+import importlib
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import Any
+
+from kaldiplug.errors import KaldiplugError
+
+
+class Task(ABC):
+    """A frozen dataclass of plain values, paths, tuples, dicts and other such dataclasses.
+
+    Whatever is large is loaded from files, by a cached property or a cached function.
+    """
+
+    def prepare(self) -> None:  # noqa: B027
+        """Load what all units need. Workers on one machine then share it."""
+
+    @abstractmethod
+    def run(self, unit: int, output: Path) -> None:
+        """Write `output`, atomically and after any other file of this unit."""
+
+
+def to_json(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        kind = type(value)
+        fields = {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.init}
+        return {"class": [kind.__module__, kind.__name__], "fields": to_json(fields)}
+    if isinstance(value, Path):
+        return {"path": str(value.absolute())}
+    if isinstance(value, dict):
+        return {"items": [[to_json(key), to_json(item)] for key, item in value.items()]}
+    if isinstance(value, tuple | list):
+        return [to_json(item) for item in value]
+    return value
+
+
+def from_json(value: Any) -> Any:
+    """Lists come back as tuples. Only this package's dataclasses are made."""
+    if isinstance(value, list):
+        return tuple(from_json(item) for item in value)
+    if not isinstance(value, dict):
+        return value
+    if "path" in value:
+        return Path(value["path"])
+    if "items" in value:
+        return {from_json(key): from_json(item) for key, item in value["items"]}
+    module, name = value["class"]
+    ours = module.startswith("kaldiplug.")
+    kind = getattr(importlib.import_module(module), name, None) if ours else None
+    if not (isinstance(kind, type) and dataclasses.is_dataclass(kind)):
+        raise KaldiplugError(f"{module}.{name} cannot be part of a task")
+    return kind(**from_json(value["fields"]))
