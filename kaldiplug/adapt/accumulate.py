@@ -1,22 +1,21 @@
 """From features and posteriors on pdfs to statistics on Gaussians."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from kaldiplug.adapt.rows import row_grams
+from kaldiplug.adapt.rows import extended, row_grams
+from kaldiplug.adapt.shares import Shares
 from kaldiplug.adapt.statistics import Statistics
 from kaldiplug.adapt.system import Adaptation, System
-from kaldiplug.compiled import vector_kernel
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.features.transforms import apply_transform
-from kaldiplug.model.arrays import Array
+from kaldiplug.model.arrays import Array, offsets_of
 from kaldiplug.model.mixtures import Mixtures
 from kaldiplug.model.posteriors import Posteriors
 
-# A Gaussian this many nats below the best of its pdf gets no share: single precision would lose it.
-_NEGLIGIBLE = -18.0
+_BATCH_FRAMES = 8192  # Utterances are joined up to this length, so that each pdf meets more frames.
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,33 +66,24 @@ def accumulate(
     """The E-step: the moments of the features as given, for each Gaussian of `current`.
 
     A pdf's weight is shared among its Gaussians by `current`, or by `aligner` on the features as
-    given (a SAT system's `final.alimdl`) if that has the same Gaussians. `grams` are taken against
-    `system.mixtures`, or against `current`'s where the estimator started from other Gaussians.
+    given (a SAT system's `final.alimdl`) if that has the same Gaussians.
+
+    `grams` come in place of the sums and squares, which then have no columns. They are taken
+    against `system.mixtures`, or `current`'s where the estimator started from other Gaussians.
     """
     scoring = current
     if aligner is not None and _same_gaussians(aligner, current.mixtures):
         scoring = Adaptation(aligner)
     mixtures = scoring.mixtures
-    target = system.mixtures if _same_gaussians(system.mixtures, mixtures) else current.mixtures
+    batches = ((batch.features, _shares(scoring, batch)) for batch in _batches(evidence, mixtures))
+    if grams:
+        own = _same_gaussians(system.mixtures, mixtures)
+        return _row_statistics(system.mixtures if own else current.mixtures, batches)
     total = Statistics.zeros(mixtures.num_gaussians, mixtures.dim)
-    row_sums = np.zeros((mixtures.dim, mixtures.dim + 1, mixtures.dim + 1))
-    for utterance in evidence:
-        features = np.ascontiguousarray(utterance.features, np.float32)
-        shares, _ = share_out(scoring, utterance)
-        entries = utterance.posteriors
-        indices = entries.frames, entries.ids, mixtures.offsets, shares
-        _add_moments(features, *indices, total.counts, total.sums, total.squares)
-        if grams:
-            precisions = np.zeros(features.shape)
-            _add_precisions(*indices, target.inv_vars, precisions)
-            used = precisions[:, 0] != 0
-            row_sums += row_grams(features[used], precisions[used])
-    if not grams:
-        return total
-    seen = np.flatnonzero(total.counts)
-    moments = np.column_stack([total.sums[seen], total.counts[seen]])
-    crosses = target.means_invvars[seen].T @ moments
-    return Statistics(total.counts, total.sums, total.squares, row_sums, crosses)
+    for features, shares in batches:
+        total.counts[:] += shares.counts()
+        shares.add_moments(features, total.sums, total.squares)
+    return total
 
 
 def log_likelihood(adaptation: Adaptation, evidence: Iterable[Evidence]) -> float:
@@ -101,27 +91,62 @@ def log_likelihood(adaptation: Adaptation, evidence: Iterable[Evidence]) -> floa
     transform = adaptation.transform
     jacobian = 0.0 if transform is None else np.linalg.slogdet(transform[:, :-1])[1]
     total = 0.0
-    for utterance in evidence:
-        total += share_out(adaptation, utterance)[1]
-        total += jacobian * utterance.posteriors.weights.sum(dtype=np.float64)
+    for batch in _batches(evidence, adaptation.mixtures):
+        total += _shares(adaptation, batch).log_likelihood
+        total += jacobian * batch.posteriors.weights.sum(dtype=np.float64)
     return float(total)
 
 
 def share_out(scoring: Adaptation, utterance: Evidence) -> tuple[Array, float]:
     """Each entry's weight shared among its pdf's Gaussians, end to end; and the log-likelihood."""
-    mixtures, entries = scoring.mixtures, utterance.posteriors
-    _check_fit(mixtures, utterance)
-    features = utterance.features
-    if scoring.transform is not None:
-        features = apply_transform(features, scoring.transform)
-    shares = np.empty(np.diff(mixtures.offsets)[entries.ids].sum(), np.float32)
-    score = _share(
-        np.ascontiguousarray(features, np.float32),
-        *(entries.frames, entries.ids, entries.weights),
-        *(mixtures.offsets, mixtures.gconsts, mixtures.means_invvars, mixtures.inv_vars),
-        shares,
+    _check_fit(scoring.mixtures, utterance)
+    shares = _shares(scoring, utterance)
+    return shares.by_entry(), shares.log_likelihood
+
+
+def _row_statistics(target: Mixtures, batches: Iterable[tuple[Array, Shares]]) -> Statistics:
+    counts, dim = np.zeros(target.num_gaussians), target.dim
+    grams, crosses = np.zeros((dim, dim + 1, dim + 1)), np.zeros((dim, dim + 1))
+    for features, shares in batches:
+        counts += shares.counts()
+        precisions = shares.by_frame(target.inv_vars, len(features))
+        used = precisions[:, 0] != 0
+        grams += row_grams(features[used], precisions[used])
+        crosses += shares.by_frame(target.means_invvars, len(features)).T @ extended(features)
+    no_moments = np.zeros((len(counts), 0))
+    return Statistics(counts, no_moments, no_moments, grams, crosses)
+
+
+def _shares(scoring: Adaptation, evidence: Evidence) -> Shares:
+    features = np.ascontiguousarray(evidence.transformed(scoring.transform).features, np.float32)
+    return Shares.of(scoring.mixtures, features, evidence.posteriors)
+
+
+def _batches(evidence: Iterable[Evidence], mixtures: Mixtures) -> Iterator[Evidence]:
+    batch: list[Evidence] = []
+    frames = 0
+    for utterance in evidence:
+        _check_fit(mixtures, utterance)
+        batch.append(utterance)
+        frames += len(utterance.features)
+        if frames >= _BATCH_FRAMES:
+            yield _joined(batch)
+            batch, frames = [], 0
+    if batch:
+        yield _joined(batch)
+
+
+def _joined(utterances: list[Evidence]) -> Evidence:
+    parts = [utterance.posteriors for utterance in utterances]
+    *starts, length = offsets_of([part.num_frames for part in parts]).tolist()
+    posteriors = Posteriors(
+        length,
+        np.concatenate([part.frames + start for part, start in zip(parts, starts, strict=True)]),
+        np.concatenate([part.ids for part in parts]),
+        np.concatenate([part.weights for part in parts]),
     )
-    return shares, score
+    features = np.concatenate([utterance.features for utterance in utterances], dtype=np.float32)
+    return Evidence(np.ascontiguousarray(features), posteriors)
 
 
 def _check_fit(mixtures: Mixtures, utterance: Evidence) -> None:
@@ -142,85 +167,3 @@ def _check_fit(mixtures: Mixtures, utterance: Evidence) -> None:
 
 def _same_gaussians(one: Mixtures, other: Mixtures) -> bool:
     return np.array_equal(one.offsets, other.offsets)
-
-
-@vector_kernel
-def _share(
-    features: Array,
-    frames: Array,
-    pdfs: Array,
-    weights: Array,
-    offsets: Array,
-    gconsts: Array,
-    means_invvars: Array,
-    inv_vars: Array,
-    shares: Array,
-) -> float:
-    half = np.float32(0.5)
-    total, start = 0.0, 0
-    for entry in range(len(frames)):
-        x = features[frames[entry]]
-        first = offsets[pdfs[entry]]
-        share = shares[start : start + offsets[pdfs[entry] + 1] - first]
-        start += len(share)
-        best = np.float32(-np.inf)
-        for k in range(len(share)):
-            linear, quadratic = means_invvars[first + k], inv_vars[first + k]
-            score = np.float32(0)
-            for d in range(len(x)):
-                score += x[d] * (linear[d] - half * quadratic[d] * x[d])
-            share[k] = score + gconsts[first + k]
-            best = max(best, share[k])
-        mass = 0.0
-        for k in range(len(share)):
-            below = share[k] - best
-            share[k] = np.exp(below) if below > _NEGLIGIBLE else 0.0
-            mass += share[k]
-        if mass > 0:  # Otherwise the frame is so far out that every score overflowed.
-            scale = weights[entry] / mass
-            for k in range(len(share)):
-                share[k] *= scale
-        total += weights[entry] * (best + np.log(mass))
-    return total
-
-
-@vector_kernel
-def _add_moments(
-    features: Array,
-    frames: Array,
-    pdfs: Array,
-    offsets: Array,
-    shares: Array,
-    counts: Array,
-    sums: Array,
-    squares: Array,
-) -> None:
-    position = 0
-    for entry in range(len(frames)):
-        x = features[frames[entry]]
-        for gaussian in range(offsets[pdfs[entry]], offsets[pdfs[entry] + 1]):
-            share = np.float64(shares[position])
-            position += 1
-            if share != 0:
-                counts[gaussian] += share
-                first, second = sums[gaussian], squares[gaussian]
-                for d in range(len(x)):
-                    weighted = share * x[d]
-                    first[d] += weighted
-                    second[d] += weighted * x[d]
-
-
-@vector_kernel
-def _add_precisions(
-    frames: Array, pdfs: Array, offsets: Array, shares: Array, inv_vars: Array, precisions: Array
-) -> None:
-    position = 0
-    for entry in range(len(frames)):
-        out = precisions[frames[entry]]
-        for gaussian in range(offsets[pdfs[entry]], offsets[pdfs[entry] + 1]):
-            share = np.float64(shares[position])
-            position += 1
-            if share != 0:
-                precision = inv_vars[gaussian]
-                for d in range(len(out)):
-                    out[d] += share * precision[d]

@@ -1,16 +1,12 @@
 """Incremental EM: the same estimators, updated after each block of utterances."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import fields
-
-import numpy as np
+from collections.abc import Hashable, Sequence
 
 from kaldiplug.adapt.accumulate import Evidence, accumulate
 from kaldiplug.adapt.estimator import Estimator
 from kaldiplug.adapt.fit import Fitted, compose, resume
 from kaldiplug.adapt.statistics import Statistics
 from kaldiplug.adapt.system import Adaptation, System
-from kaldiplug.model.arrays import Array
 from kaldiplug.model.mixtures import Mixtures
 
 
@@ -64,25 +60,18 @@ class IncrementalFit:
         self.fitted = Fitted(so_far, tuple(steps), tuple(states))
         return self.fitted
 
-    def arrays(self) -> dict[str, Array]:
-        """What `restore` needs. Named blocks stay in the totals, but cannot be replaced later."""
-        arrays: dict[str, Array] = {}
-        for index, state in enumerate(self.fitted.states if self.fitted else ()):
-            arrays |= _prefixed(f"{index}.total", self._totals[index].arrays())
-            arrays |= _prefixed(f"{index}.state", _arrays_of(state))
-        return arrays
+    @property
+    def totals(self) -> list[Statistics]:
+        """Those of each step; none before the first block."""
+        return list(self._totals.values())
 
-    def restore(self, arrays: Mapping[str, Array]) -> None:
-        """Go on from `arrays` of the same chain and system."""
-        if not arrays:
-            return
-        system = self._system
-        steps, states = [], []
-        for index, estimator in enumerate(self._chain):
-            self._totals[index] = Statistics(**section(f"{index}.total", arrays))
-            states.append(_adaptation_of(section(f"{index}.state", arrays), system.mixtures))
-            steps.append(estimator.finish(system, states[-1]))
+    def restore(self, states: Sequence[Adaptation], totals: Sequence[Statistics]) -> None:
+        """Go on from the `fitted.states` and `totals` of a fit of the same chain and system."""
+        system, steps = self._system, []
+        for estimator, state in zip(self._chain, states, strict=True):
+            steps.append(estimator.finish(system, state))
             system = system.with_mixtures(steps[-1].mixtures)
+        self._totals, self._blocks = dict(enumerate(totals)), {}
         self.fitted = Fitted(compose(steps), tuple(steps), tuple(states))
 
     def _going_on(
@@ -101,39 +90,3 @@ class IncrementalFit:
         if (index, name) in self._blocks:
             others = others - self._blocks[index, name]
         return resume(estimator, system, self.fitted.states[index]), others
-
-
-def section(prefix: str, arrays: Mapping[str, Array]) -> dict[str, Array]:
-    """The arrays called PREFIX.NAME, by NAME."""
-    start = f"{prefix}."
-    return {
-        key.removeprefix(start): value for key, value in arrays.items() if key.startswith(start)
-    }
-
-
-def _prefixed(prefix: str, arrays: Mapping[str, Array]) -> dict[str, Array]:
-    return {f"{prefix}.{name}": value for name, value in arrays.items()}
-
-
-def _arrays_of(state: Adaptation) -> dict[str, Array]:
-    mixtures = {field.name: getattr(state.mixtures, field.name) for field in fields(Mixtures)}
-    arrays = _prefixed("mixtures", mixtures) | _prefixed("parameters", state.parameters)
-    for name in ("transform", "frames", "gain", "fallback"):
-        if getattr(state, name) is not None:
-            arrays[name] = np.asarray(getattr(state, name))
-    return arrays
-
-
-def _adaptation_of(arrays: Mapping[str, Array], unadapted: Mixtures) -> Adaptation:
-    stored = section("mixtures", arrays)
-    unchanged = all(
-        np.array_equal(value, getattr(unadapted, name)) for name, value in stored.items()
-    )
-    return Adaptation(
-        unadapted if unchanged else Mixtures(**stored),
-        arrays.get("transform"),
-        float(arrays["frames"]),
-        float(arrays["gain"]),
-        str(arrays["fallback"]) if "fallback" in arrays else None,
-        section("parameters", arrays),
-    )

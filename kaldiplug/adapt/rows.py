@@ -18,7 +18,7 @@ MAX_SCALE = 1e3
 
 _CHUNK = 128  # points whose outer products fit in the second-level cache
 # A regressor that the others explain to within one part in this many adds only rounding noise.
-_MAX_INFLATION = 1e9
+_MAX_INFLATION = 1e6
 
 
 def free_entries(shape: Shape, dim: int, blocks: int) -> Array:
@@ -38,19 +38,25 @@ def row_grams(points: Array, weights: Array) -> Array:
     """(R, D + 1, D + 1): for each column r of `weights` (N, R), the sum of w_r [x, 1] [x, 1]'.
 
     All R are one matrix product, of the weights with the upper triangles of the outer products.
+    It has the precision of `weights`, and its results are added up in double precision.
     """
-    points = extended(points)
-    size = points.shape[1]
+    size = points.shape[1] + 1
+    # About their mean the points lose little to rounding, and a constant column nothing.
+    centre = points.sum(axis=0, dtype=np.float64) / max(len(points), 1)
+    centred = np.ones((len(points), size), weights.dtype)
+    centred[:, :-1] = points - centre
     rows, columns = np.triu_indices(size)
     packed = np.zeros((weights.shape[1], len(rows)))
-    buffer = np.empty((_CHUNK, len(rows)))
+    buffer = np.empty((_CHUNK, len(rows)), weights.dtype)
     for start in range(0, len(points), _CHUNK):
-        chunk = points[start : start + _CHUNK]
+        chunk = centred[start : start + _CHUNK]
         _upper_products(chunk, buffer)
         packed += weights[start : start + _CHUNK].T @ buffer[: len(chunk)]
     position = np.empty((size, size), np.intp)
     position[rows, columns] = position[columns, rows] = np.arange(len(rows))
-    return packed.take(position, axis=1)
+    shift = np.eye(size)
+    shift[:-1, -1] = centre
+    return shift @ packed.take(position, axis=1) @ shift.T
 
 
 def inverse_grams(grams: Array, free: Array) -> Array | None:

@@ -5,7 +5,13 @@ import pytest
 from scipy.special import logsumexp, softmax
 from scipy.stats import norm
 
-from kaldiplug.adapt.accumulate import Evidence, accumulate, log_likelihood, pdf_posteriors
+from kaldiplug.adapt.accumulate import (
+    Evidence,
+    accumulate,
+    log_likelihood,
+    pdf_posteriors,
+    share_out,
+)
 from kaldiplug.adapt.system import Adaptation
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.model.posteriors import Posteriors
@@ -52,9 +58,18 @@ def test_statistics_equal_the_sums_written_out(source):
         "grams": np.einsum("nd,ni,nj->dij", shares @ (1 / model.variances), x1, x1),
         "crosses": (shares @ (model.means / model.variances)).T @ x1,
     }
-    found = accumulate(SYSTEM, current, [evidence], grams=True, aligner=aligner).arrays()
-    for name, value in expected.items():
-        np.testing.assert_allclose(found[name], value, rtol=1e-4, atol=1e-3, err_msg=name)
+    for grams, names in (False, "counts sums squares"), (True, "counts grams crosses"):
+        found = accumulate(SYSTEM, current, [evidence], grams=grams, aligner=aligner).arrays()
+        for name in names.split():
+            np.testing.assert_allclose(found[name], expected[name], 1e-4, 1e-3, err_msg=name)
+
+
+def test_shares_come_in_the_order_of_the_entries():
+    evidence = soft_evidence()
+    scores = entry_scores(OTHER, evidence.features, evidence.posteriors)
+    expected = softmax(scores, axis=1) * evidence.posteriors.weights[:, None]
+    found, _ = share_out(Adaptation(OTHER), evidence)
+    np.testing.assert_allclose(found, expected[np.isfinite(scores)], atol=1e-4)
 
 
 def test_log_likelihood_includes_the_jacobian():
@@ -65,11 +80,12 @@ def test_log_likelihood_includes_the_jacobian():
     assert found == pytest.approx(each @ evidence.posteriors.weights, rel=1e-6)
 
 
-def test_statistics_add_and_subtract():
-    evidence = speak(SYSTEM.mixtures, 400)
-    whole, head, tail = (gather(SYSTEM, e, True) for e in (evidence, evidence[:1], evidence[1:]))
+@pytest.mark.parametrize("grams", [False, True])
+def test_statistics_add_and_subtract(grams):
+    evidence = speak(SYSTEM.mixtures, 20000)
+    whole, head, tail = (gather(SYSTEM, e, grams) for e in (evidence, evidence[:1], evidence[1:]))
     for name, value in (whole - head).arrays().items():
-        np.testing.assert_allclose(value, tail.arrays()[name], atol=1e-9)
+        np.testing.assert_allclose(value, tail.arrays()[name], rtol=1e-5, atol=1e-2)
 
 
 def test_grams_follow_an_estimator_that_starts_from_other_gaussians():

@@ -58,7 +58,7 @@ def test_one_block_equals_batch(method):
 def test_a_restored_fit_goes_on_identically(method):
     straight, restored = (IncrementalFit(parse_method(method), SYSTEM) for _ in range(2))
     straight.add(SPEECH[:3])
-    restored.restore(straight.arrays())
+    restored.restore(straight.fitted.states, straight.totals)
     assert_same(restored.fitted.adaptation, straight.fitted.adaptation)
     assert_same(restored.add(SPEECH[3:]).adaptation, straight.add(SPEECH[3:]).adaptation)
 

@@ -56,7 +56,7 @@ def test_the_aligner_serves_until_there_is_a_transform():
     assert not online.has_adapted
     second = online.add(SPEECH[1:2]).adaptation
     assert online.has_adapted
-    assert_same(second, fit(chain, SYSTEM, SPEECH[:2], aligner=aligner).adaptation, 1e-9)
+    assert_same(second, fit(chain, SYSTEM, SPEECH[:2], aligner=aligner).adaptation, 1e-4)
     third = online.add(SPEECH[2:3]).adaptation
     all_aligned = fit(chain, SYSTEM, SPEECH[:3], aligner=aligner).adaptation
     assert not np.allclose(third.transform, all_aligned.transform, atol=1e-2)

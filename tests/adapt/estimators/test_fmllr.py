@@ -65,6 +65,22 @@ def test_a_constant_column_falls_back(shape, noise):
     assert np.array_equal(adapted.transform, IDENTITY) and "singular" in adapted.fallback
 
 
+def test_a_repeated_column_falls_back():
+    evidence = [
+        Evidence(e.features[:, [0, 0, 2, 3, 4, 5]] * [1, 0.3, 1, 1, 1, 1], e.posteriors)
+        for e in stranger(SYSTEM, 5000)
+    ]
+    assert "singular" in adapt("fmllr", SYSTEM, evidence).fallback
+
+
+def test_features_far_from_zero_lose_no_precision():
+    evidence, far = stranger(SYSTEM, 5000), IDENTITY + 100 * np.eye(7)[6]
+    system = SYSTEM.with_mixtures(SYSTEM.mixtures.collapsed())
+    near = adapt("fmllr", system, evidence).transform
+    found = adapt("fmllr", system, [utterance.transformed(far) for utterance in evidence]).transform
+    np.testing.assert_allclose(found[:, :-1], near[:, :-1], atol=1e-3)
+
+
 def test_a_prior_lets_a_few_frames_help():
     few, held_out = stranger(SYSTEM, 12), stranger(SYSTEM, 2000, seed=1)
     methods = "fmllr:min_count=0", "fmllr", "fmllr:prior=20"
