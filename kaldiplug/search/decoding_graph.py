@@ -53,7 +53,7 @@ def build_graph(
     model_dir: str | Path,
     out: str | Path,
     arpa: str | Path | None = None,
-    sentences: Iterable[Sequence[str]] | None = None,
+    sentences: Iterable[Sequence[str]] | Path | None = None,
     *,
     transition_scale: float = 1.0,
     self_loop_scale: float = 0.1,
@@ -61,7 +61,7 @@ def build_graph(
     """Writes `HCLG.fst` in `out`, with the files of the lang directory that goes with it.
 
     `lang` is a lang directory or a lexicon, and `model_dir` may be an aligner model. The grammar
-    is `arpa`, else a bigram of `sentences`, else the lang directory's `G.fst`.
+    is `arpa`, else a bigram of `sentences` (or of a file or corpus), else `lang/G.fst`.
     """
     from kaldiplug.search.hclg import compose_hclg  # Alignment has no use for its library.
 

@@ -10,8 +10,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from kaldiplug.errors import KaldiplugError
+from kaldiplug.features.folder import read_data
 from kaldiplug.formats.arpa import BEGIN, END, Ngram, arpa_text, read_arpa
-from kaldiplug.formats.files import atomic_write, write_text
+from kaldiplug.formats.files import atomic_write, read_lines, write_text
 from kaldiplug.formats.lang import LangDir
 from kaldiplug.search.spelling import Speller, warn_of_unknown
 
@@ -25,12 +26,14 @@ def write_grammar(
     lang: LangDir,
     path: str | Path,
     arpa: str | Path | None = None,
-    sentences: Iterable[Sequence[str]] | None = None,
+    sentences: Iterable[Sequence[str]] | Path | None = None,
 ) -> None:
     """Writes `G.fst` over the words of `lang`, from `arpa` or else as a bigram of `sentences`."""
     ids = lang.words.ids
     if absent := [symbol for symbol in ("#0", BEGIN, END) if symbol not in ids]:
         raise KaldiplugError(f"{lang.path / 'words.txt'} lacks {absent[0]}, which a grammar needs")
+    if isinstance(sentences, Path):
+        sentences = _read_sentences(sentences, lang)
     ngrams = smoothed_bigram(_spelt(sentences or (), lang)) if arpa is None else _known(arpa, lang)
     # Words go by number, so the library meets no encoding and no unusual space.
     names = {word: word if word in ("#0", BEGIN, END) else str(i) for word, i in ids.items()}
@@ -71,6 +74,19 @@ def smoothed_bigram(sentences: Iterable[Sequence[str]]) -> list[Ngram]:
         seen = count / (as_history[history] + followers[history])
         ngrams.append(Ngram((history, word), math.log10(seen + kept[history] * unigram[word])))
     return ngrams
+
+
+def _read_sentences(path: Path, lang: LangDir) -> list[list[str]]:
+    """A corpus's transcripts, or a file's lines, less their ids if it is Kaldi's `text`."""
+    if path.is_dir():
+        return list((read_data(path).text or {}).values())
+    lines = [tokens for line in read_lines(path) if (tokens := line.split())]
+    firsts = {tokens[0] for tokens in lines}
+    speller = Speller(lang.words.ids)
+    keyed = len(firsts) == len(lines) and not any(
+        all(word.id for word in speller.spell([first])) for first in firsts
+    )
+    return [tokens[keyed:] for tokens in lines]
 
 
 def _spelt(sentences: Iterable[Sequence[str]], lang: LangDir) -> list[list[str]]:

@@ -1,0 +1,173 @@
+"""Forced alignment with adaptation, into a directory that Kaldi's training scripts accept."""
+
+import logging
+import shutil
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kaldiplug.errors import KaldiplugError
+from kaldiplug.features.transforms import identity
+from kaldiplug.formats.aligner import open_model
+from kaldiplug.formats.codecs import COMPACT_LATTICE, INT_VECTOR, MATRIX
+from kaldiplug.formats.files import write_text
+from kaldiplug.formats.table import write_archive
+from kaldiplug.model.lattice import CompactLattice
+from kaldiplug.pipeline.align_pass import SUMMARY, AlignPass
+from kaldiplug.pipeline.align_settings import AlignSettings
+from kaldiplug.pipeline.align_times import write_times
+from kaldiplug.pipeline.jobs import Jobs
+from kaldiplug.pipeline.records import Records
+from kaldiplug.pipeline.workspace import corpus_files, fingerprint, open_workspace
+from kaldiplug.search.decoding_graph import open_lang
+from kaldiplug.search.spelling import warn_of_unknown
+
+logger = logging.getLogger(__name__)
+
+RESCUE_BEAM = 400.0
+"""Unless the user sets the retry beam: long recordings and weak models need more than Kaldi's."""
+
+_MODEL_FILES = ("final.mdl", "final.alimdl", "final.occs", "final.mat", "full.mat", "tree")
+_MODEL_FILES += ("cmvn_opts", "delta_opts", "splice_opts")
+_OWN_FILES = ("ali.*.gz", "lat.*.gz", "trans.[0-9]*", "words.ctm", "phones.ctm", "mfcc.conf")
+_OWN_FILES += ("unknown_words.txt", "unaligned.txt")
+
+
+@dataclass(frozen=True)
+class AlignResult:
+    out: Path
+    aligned: int  # utterances
+    skipped: Mapping[str, str]  # why, for each utterance that has no alignment
+    unknown: Mapping[str, int]  # how often each word that the lexicon lacks was said
+    fallbacks: Mapping[str, str]  # why, for each speaker who got a simpler adaptation
+
+    def __str__(self) -> str:
+        lines = [
+            f"Aligned {self.aligned} of {self.aligned + len(self.skipped)} utterances: {self.out}"
+        ]
+        if self.skipped:
+            lines.append(f"Not aligned: {len(self.skipped)}, in {self.out / 'unaligned.txt'}")
+        if self.unknown:
+            lines.append(f"Unknown words: {len(self.unknown)}, in {self.out / 'unknown_words.txt'}")
+        if self.fallbacks:
+            lines.append(f"Speakers with a simpler adaptation, or none: {len(self.fallbacks)}")
+        return "\n".join(lines)
+
+
+def align(
+    data: str | Path,
+    lang: str | Path,
+    model_dir: str | Path,
+    out: str | Path,
+    method: str = "fmllr",
+    *,
+    nj: int = 1,
+    cmd: str | None = None,
+    **options: Any,
+) -> AlignResult:
+    """Align the transcripts of `data`, into the directory `out`.
+
+    `lang` may be a lexicon, and `model_dir` an aligner model. `options` are the fields of
+    `AlignSettings`. Bad input raises `KaldiplugError`.
+    """
+    if options.get("retry_beam") is None:
+        options |= {"retry_beam": AlignSettings.retry_beam, "rescue_beam": RESCUE_BEAM}
+    settings = AlignSettings(Path(data), Path(lang), Path(model_dir), method, **options)
+    return run_align(settings, Path(out), Jobs(nj, cmd, Path(out) / "log"))
+
+
+def run_align(settings: AlignSettings, out: Path, jobs: Jobs) -> AlignResult:
+    inputs = [value for value in vars(settings).values() if isinstance(value, Path)]
+    for path in inputs:
+        if not path.exists():
+            raise KaldiplugError(f"{path}: no such file or directory")
+        if out.exists() and out.samefile(path):
+            raise KaldiplugError(f"{out} is an input: the output needs a directory of its own")
+    if not settings.data.is_dir():
+        raise KaldiplugError(f"{settings.data}: not a data directory or a folder of recordings")
+    own = out.resolve()
+    inputs += [file for file in corpus_files(settings.data) if own not in file.resolve().parents]
+    with open_workspace(out, fingerprint(settings, inputs)) as space:
+        model_dir = open_model(settings.model_dir, space.work)
+        lang = open_lang(settings.lang, model_dir, space.work)
+        task = AlignPass(replace(settings, model_dir=model_dir, lang=lang), space.work)
+        if not task.corpus.text:
+            raise KaldiplugError(
+                f"{settings.data} has no transcripts: a file `text`, or a .lab or .txt file "
+                "beside each recording"
+            )
+        outputs = jobs.run(task, len(task.speakers), space.work / "speakers", "alignment")
+        records = dict(zip(task.speakers, map(Records, outputs), strict=True))
+        result = _summarise(records, out)
+        if not result.aligned:
+            key, why = next(iter(result.skipped.items()))
+            raise KaldiplugError(f"{settings.data}: no utterance could be aligned; {key}: {why}")
+        _write_jobs(space.staging, task, records, jobs.nj)
+        _write_rest(space.staging, task, records, result)
+        space.publish([*_MODEL_FILES, *_OWN_FILES, "textgrids/**/*.TextGrid"], ["num_jobs"])
+    return result
+
+
+def _summarise(records: Mapping[str, Records], out: Path) -> AlignResult:
+    """Also gives the notices. Unusable features and audio were named as they were read."""
+    skipped, fallbacks = {}, {}
+    unknown: Counter[str] = Counter()
+    for speaker, own in records.items():
+        notes = own.notes[SUMMARY]
+        for key, why in notes["skipped"].items():
+            logger.warning("skipped %s: %s", key, why)
+        for key in notes["rescued"]:
+            logger.warning("%s fits its transcript badly, and needed a very wide beam", key)
+        skipped |= notes["skipped"] | notes["unusable"]
+        unknown.update(notes["unknown"])
+        if notes["fallback"] and len(own.notes) > 1:
+            fallbacks[speaker] = notes["fallback"]
+            logger.warning("speaker %s: %s", speaker, notes["fallback"])
+    warn_of_unknown(unknown, "aligned as noise")
+    aligned = sum(len(own.notes) - 1 for own in records.values())
+    return AlignResult(out, aligned, skipped, dict(unknown.most_common()), fallbacks)
+
+
+def _write_jobs(out: Path, task: AlignPass, records: Mapping[str, Records], nj: int) -> None:
+    """The files of each job, with Kaldi's split of the speakers."""
+
+    def lattice(own: Records, key: str) -> CompactLattice:
+        arrays = own.arrays(key)
+        return CompactLattice(*(arrays[field.name] for field in fields(CompactLattice)))
+
+    transforms = {speaker: own.arrays(SUMMARY).get("transform") for speaker, own in records.items()}
+    unchanged = identity(task.system.mixtures.dim)
+    split = task.corpus.data.split(nj)
+    for job, speakers in enumerate(split, 1):
+        found = [(records[s], key) for s in speakers for key in records[s].notes if key != SUMMARY]
+        alignments = ((key, own.arrays(key)["alignment"]) for own, key in found)
+        write_archive(out / f"ali.{job}.gz", INT_VECTOR, alignments)
+        if task.settings.lattice_beam:
+            lattices = ((key, lattice(own, key)) for own, key in found)
+            write_archive(out / f"lat.{job}.gz", COMPACT_LATTICE, lattices)
+        if any(matrix is not None for matrix in transforms.values()):
+            matrices = (unchanged if transforms[s] is None else transforms[s] for s in speakers)
+            singles = (np.asarray(matrix, np.float32) for matrix in matrices)
+            write_archive(out / f"trans.{job}", MATRIX, zip(speakers, singles, strict=True))
+    write_text(out / "num_jobs", f"{len(split)}\n")
+
+
+def _write_rest(
+    out: Path, task: AlignPass, records: Mapping[str, Records], result: AlignResult
+) -> None:
+    recipe, lang = task.corpus.recipe, task.graphs.lang
+    for file in [*(task.directory.path / name for name in _MODEL_FILES), lang.path / "phones.txt"]:
+        if file.exists():
+            shutil.copyfile(file, out / file.name)
+    if recipe.mfcc_known:
+        write_text(out / "mfcc.conf", "".join(f"{line}\n" for line in recipe.mfcc.as_lines()))
+    for name, table in ("unknown_words.txt", result.unknown), ("unaligned.txt", result.skipped):
+        if table:
+            write_text(out / name, "".join(f"{key} {value}\n" for key, value in table.items()))
+    if task.settings.times:
+        aligned = {key: own for own in records.values() for key in own.notes if key != SUMMARY}
+        write_times(out, aligned, task.corpus.data, lang, recipe.mfcc.frame_seconds)
