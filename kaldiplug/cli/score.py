@@ -92,8 +92,7 @@ def command(
     if ctm:
         from kaldiplug.score.ctm import write_ctm
 
-        weight = evaluation.weight or (evaluation.sweep and evaluation.sweep.usual)
-        write_ctm(ctm, DecodeDir(hyp, lang), weight, reference.path.parent)
+        write_ctm(ctm, DecodeDir(hyp, lang), evaluation.one_weight(), reference.path.parent)
     print(json.dumps(summary.as_dict(), indent=2) if as_json else summary.text())
     # Kaldi's own scoring files are never replaced unasked.
     if out or (hyp / "result.json").is_file():

@@ -18,6 +18,7 @@ class RunFacts:
     """What result.json says of a run. Kaldi's directories say none of it."""
 
     method: str | None = None
+    graph: str | None = None
     data: str | None = None
     model_dir: str | None = None
     lmwt: float | None = None
@@ -35,7 +36,7 @@ class RunFacts:
                 raise ValueError(f"its format is {result['format']!r}")
             if result["version"] > RESULT_VERSION:
                 raise KaldiplugError(f"{path} was written by a newer kaldiplug")
-            names = ("method", "data", "model_dir")
+            names = ("method", "graph", "data", "model_dir")
             numbers = ("lmwt", "penalty", "cpu_seconds", "adapt_seconds")
             facts: dict[str, Any] = {
                 key: (float if key in numbers else str)(result[key])
@@ -87,7 +88,17 @@ class DecodeDir:
 
     @cached_property
     def words(self) -> dict[int, str]:
+        symbols = SymbolTable.read(self._required_words()).symbols
+        return {number: "".join(split_words(word)) for number, word in symbols.items()}
+
+    @property
+    def graph(self) -> Path:
+        """The graph or lang directory."""
+        if self.facts.graph and not self.lang:
+            return Path(self.facts.graph)
+        return self._required_words().parent
+
+    def _required_words(self) -> Path:
         if not self.words_path:
             raise KaldiplugError(f"{self.path}: its words.txt was not found; give --lang GRAPH_DIR")
-        symbols = SymbolTable.read(self.words_path).symbols
-        return {number: "".join(split_words(word)) for number, word in symbols.items()}
+        return self.words_path

@@ -40,18 +40,29 @@ class Evaluation:
     sweep: "Sweep | None" = None
     weight: Weight | None = None  # the one weight behind `score`, where that is known
 
+    def one_weight(self) -> Weight:
+        """For output that needs a single weight: that of `score`, else the commonest choice."""
+        if self.weight:
+            return self.weight
+        if self.sweep:
+            return self.sweep.usual
+        raise KaldiplugError(f"{self.source}: no lattices were read, so there is no LM weight")
+
     def weights_table(self) -> Table | None:
         if not (sweep := self.sweep):
             return None
         rows: list[list[Cell]] = []
         if len(sweep.scores) > 1:
             if sweep.held_out:
-                rows.append(["chosen on other speakers", sweep.held_out.total.rate, *sweep.usual])
+                rows.append(
+                    ["weight chosen on other speakers", sweep.held_out.total.rate, *sweep.usual]
+                )
             best = sweep.scores[sweep.best].total.rate
             rows.append(["best on this set (Kaldi's; optimistic)", best, *sweep.best])
         rows.append(["oracle (closest path in each lattice)", sweep.oracle, "", ""])
         rate = Column(f"{self.reference.measure} %", ".2f")
-        return Table([Column("weight"), rate, Column("lmwt", "g"), Column("penalty", "g")], rows)
+        columns = [Column("lattices"), rate, Column("lmwt", "g"), Column("penalty", "g")]
+        return Table(columns, rows) if len(rows) > 1 else Table(columns[:2], [rows[0][:2]])
 
     def as_dict(self) -> dict[str, Any]:
         result: dict[str, Any] = {

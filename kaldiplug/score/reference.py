@@ -5,16 +5,14 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from kaldiplug.errors import KaldiplugError
-from kaldiplug.features.folder import describe_folder, is_audio_folder
 from kaldiplug.formats.files import read_mapping
 from kaldiplug.score.errors import Score, Texts, score_texts, some
 from kaldiplug.score.filters import Filters
 from kaldiplug.score.notices import review
 from kaldiplug.score.timed import Segment, is_named, read_ctm, read_stm, words_by_segment
-from kaldiplug.score.transcripts import read_transcripts
+from kaldiplug.score.transcripts import read_transcripts, split_words
 
 logger = logging.getLogger(__name__)
 
@@ -120,13 +118,12 @@ class Reference:
 
 def _read_audio_folder(folder: Path) -> tuple[dict[str, list[str]], dict[str, str]]:
     """Transcripts and speakers, under the names that `decode` gives them."""
-    with TemporaryDirectory() as scratch:
-        text = Path(scratch, "text")
-        if is_audio_folder(folder):
-            describe_folder(folder, text.parent)
-        if not text.exists():
-            raise KaldiplugError(f"{folder} has no transcripts to score against")
-        return read_transcripts(text), read_mapping(text.with_name("utt2spk"))
+    from kaldiplug.features.folder import read_data  # It brings numpy, which text does not need.
+
+    data = read_data(folder)
+    if not data.text:
+        raise KaldiplugError(f"{folder} has no transcripts to score against")
+    return {key: split_words(" ".join(words)) for key, words in data.text.items()}, data.utt2spk
 
 
 def _read_speakers(path: Path, texts: Texts) -> dict[str, str]:
