@@ -8,7 +8,7 @@ import numpy as np
 from kaldiplug.adapt import rows
 from kaldiplug.adapt.classes import NO_NODE, ClassTree, phone_groups, regression_tree, totals
 from kaldiplug.adapt.estimator import Estimator
-from kaldiplug.adapt.objective import MIN_FRAMES, gain, unadapted
+from kaldiplug.adapt.objective import MIN_FRAMES, auxiliary, unadapted
 from kaldiplug.adapt.registry import register
 from kaldiplug.adapt.settings import check_range
 from kaldiplug.adapt.statistics import Statistics
@@ -83,17 +83,19 @@ class Stochastic(Estimator):
         if transforms is None:
             result = unadapted(self.name, mixtures, frames, self._needed(mixtures.dim))
             return replace(result, mixtures=self.start(system).mixtures)
-        weights = self._weights(mixtures, tree.classes, np.maximum(moments[0][..., 0], 0))
+        counts = np.maximum(moments[0][..., 0], 0)
+        weights = self._weights(mixtures, tree.classes, counts)
         adapted = self._expanded(mixtures, tree.classes, transforms, weights)
-        unmoved = np.broadcast_to(np.eye(mixtures.dim, mixtures.dim + 1), transforms.shape)
-        improvement = gain(
-            self._expanded(mixtures, tree.classes, unmoved, weights), adapted, statistics
-        )
+        # The gain is over the same choices among transforms that move nothing.
+        pooled = Statistics(counts.sum(axis=1), *(m.sum(axis=1) for m in moments[1:]))
+        unmoved = auxiliary(mixtures, pooled) + np.sum(counts * np.log(weights))
+        improvement = float(auxiliary(adapted, statistics) - unmoved) / frames
         if self.selection == "hard":
             # EM stays soft. What is kept is the M-step with each Gaussian's frames on its choice.
             weights = np.eye(self.components)[weights.argmax(axis=1)]
             chosen = [weights[..., None] * m.sum(axis=1, keepdims=True) for m in moments]
-            transforms = self._transforms(mixtures, tree, chosen)
+            refitted = self._transforms(mixtures, tree, chosen)
+            transforms = transforms if refitted is None else refitted
         parameters = {
             "stochastic_transforms": transforms,
             "stochastic_classes": tree.classes,
