@@ -23,14 +23,19 @@ def command(
     paths: Annotated[list[Path], Argument(help=FORMS)],
     method: Annotated[
         list[str] | None,
-        Option(help="A method to run, as for decode. One alone is held against none. Repeatable."),
+        Option(
+            metavar="METHOD", help="A method to run. One alone is held against none. Repeatable."
+        ),
     ] = None,
     out: Annotated[
         Path | None, Option(help="Where the report on finished decodes goes. Default: nowhere.")
     ] = None,
     adapt_seconds: Annotated[
         list[float] | None,
-        Option(help="Adapt on only this much of each speaker's speech. Repeat it for a curve."),
+        Option(
+            metavar="S",
+            help="Adapt on only this much of each speaker's speech. Repeat it for a curve.",
+        ),
     ] = None,
     lmwt: Annotated[
         str | None,
@@ -38,7 +43,8 @@ def command(
     ] = None,
     penalty: Annotated[str | None, Option(help="A word insertion penalty, or a list.")] = None,
     note: Annotated[
-        list[str] | None, Option(help="A sentence to show under the report's verdict. Repeatable.")
+        list[str] | None,
+        Option(metavar="TEXT", help="A sentence for the top of the report. Repeatable."),
     ] = None,
     characters: shared.Characters = False,
     fold_case: shared.FoldCase = False,
