@@ -36,11 +36,10 @@ def posterior_confidences(clat: CompactLattice, words: Sequence[int], acwt: floa
     posteriors = arc_posteriors(clat, acwt).astype(np.float64)
     order = np.argsort(sources, kind="stable")
     order = order[posteriors[order] > 1e-12]
-    sources, targets, labels, posteriors = (
-        values[order] for values in (sources, targets, labels, posteriors)
-    )
+    targets, posteriors = targets[order], posteriors[order]
     shares = posteriors / np.bincount(targets, posteriors)[targets]
-    mass = _align_paths(sources, targets, labels, shares, np.array(words, np.int64), last)
+    reference = np.array(words, np.int64)
+    mass = _align_paths(sources[order], targets, labels[order], shares, reference, last)
     return np.minimum(mass, 1)
 
 

@@ -1,1 +1,1 @@
-"""Segment models and N-best rescoring."""
+"""Segment models, which score a whole phone at once, and N-best rescoring with them."""

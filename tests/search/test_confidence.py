@@ -1,7 +1,12 @@
+import re
+import subprocess
+
 import numpy as np
 import pytest
 
 from kaldiplug.errors import KaldiplugError
+from kaldiplug.formats.codecs import COMPACT_LATTICE
+from kaldiplug.formats.table import read_archive
 from kaldiplug.model.arrays import offsets_of
 from kaldiplug.model.lattice import CompactLattice, Lattice
 from kaldiplug.search.confidence import Guidance, nbest_confidences, posterior_confidences
@@ -62,6 +67,20 @@ def test_a_word_agrees_though_its_paths_put_it_on_different_arcs():
         [(0, 1, 5, 0.6, [2]), (0, 2, 4, 0.4, [2]), (1, 3, 6, 1, [2]), (2, 3, 5, 1, [2])]
     )
     assert posterior_confidences(lattice, (5,), 1.0) == pytest.approx([1.0], abs=1e-6)
+
+
+def test_posteriors_agree_with_kaldis_confusion_networks(kaldi, golden):
+    command = ["lattice-mbr-decode", "--acoustic-scale=0.1", f"ark:{golden / 'tri1.lat'}"]
+    outputs = ["ark:/dev/null", "ark:/dev/null", "ark,t:-"]
+    lines = subprocess.check_output(command + outputs, text=True).splitlines()
+    lattices = read_archive(golden / "tri1.lat", COMPACT_LATTICE)
+    differences = []
+    for line, (_, lattice) in zip(lines, lattices, strict=True):
+        words, theirs = np.array(re.findall(r"\[ ([1-9]\d*) (\S+)", line), float).T
+        differences += list(abs(posterior_confidences(lattice, words.astype(int), 0.1) - theirs))
+    # Kaldi breaks ties between equally good alignments in another way, which moves a rare word.
+    assert np.mean(differences) < 1e-3
+    assert max(differences) < 0.05
 
 
 def test_nbest_agreement_counts_hypotheses_not_probability(choices):

@@ -11,7 +11,7 @@ from kaldiplug.adapt.registry import register
 from kaldiplug.adapt.settings import check_range
 from kaldiplug.adapt.shifts.backoff import back_off
 from kaldiplug.adapt.shifts.companion import system_prior
-from kaldiplug.adapt.shifts.observations import Observations
+from kaldiplug.adapt.shifts.observations import ClassSums, Observations
 from kaldiplug.adapt.shifts.prior import ShiftPrior
 from kaldiplug.adapt.shifts.smoother import smooth
 from kaldiplug.adapt.shifts.tree import ShiftTree, cut_tree
@@ -37,21 +37,26 @@ class Multiscale(Estimator):
         0.25  # what a frame is worth to the smoother: neighbours are far from independent
     )
     backoff: Literal["ml", "map"] | None = None
-    threshold: float = 100.0  # the frames that a node needs, when backing off
-    tau: float = 100.0  # the prior's frames, for `backoff=map`
+    threshold: float | None = None  # the frames that a node needs, when backing off
+    tau: float = 30.0  # the prior's frames, for `backoff=map`
 
     def __post_init__(self) -> None:
         check_range(self, "classes", "threshold", low=1)
         check_range(self, "scale", low=1e-3, high=1)
         check_range(self, "tau", low=0)
 
+    @property
+    def needed_frames(self) -> float:
+        if self.backoff is None:
+            return MIN_FRAMES
+        return self.threshold or {"ml": 100.0, "map": 10.0}[self.backoff]
+
     def update(self, system: System, statistics: Statistics, current: Adaptation) -> Adaptation:
         mixtures, frames = system.mixtures, statistics.frames
-        needed = self.threshold if self.backoff else MIN_FRAMES
-        if frames < needed:
-            return unadapted(self.name, mixtures, frames, needed)
+        if frames < self.needed_frames:
+            return unadapted(self.name, mixtures, frames, self.needed_frames)
         tree = system.derived(("shift tree", self.classes), lambda s: cut_tree(s, self.classes))
-        observations = Observations.of_mixtures(tree, mixtures, statistics)
+        observations = ClassSums.of(tree, mixtures, statistics).observations()
         shifts = self.shifts(tree, system.derived("shift prior", system_prior), observations)
         of_pdfs = shifts[tree.leaf_of_pdf]
         return Adaptation(
@@ -66,4 +71,4 @@ class Multiscale(Estimator):
         if self.backoff is None:
             return smooth(tree, prior, observations.scaled(self.scale)).means
         tau = self.tau if self.backoff == "map" else 0.0
-        return back_off(tree, observations, self.threshold, tau)
+        return back_off(tree, observations, self.needed_frames, tau)

@@ -9,7 +9,7 @@ from kaldiplug.adapt.shifts.tree import ROOT, ShiftTree
 from kaldiplug.model.arrays import Array
 
 # An untrained prior's covariances, as parts of the spread of frames within a state.
-ROOT_SHARE, ENTERING_SHARE, INSIDE_SHARE = 0.02, 0.05, 0.02
+ROOT_SHARE, ENTERING_SHARE, INSIDE_SHARE = 0.002, 0.02, 0.01
 
 
 @dataclass(frozen=True, eq=False)
