@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -95,5 +96,5 @@ def command(
         write_ctm(ctm, DecodeDir(hyp, lang), evaluation.one_weight(), reference.path.parent)
     print(json.dumps(summary.as_dict(), indent=2) if as_json else summary.text())
     # Kaldi's own scoring files are never replaced unasked.
-    if out or (hyp / "result.json").is_file():
+    if out or ((hyp / "result.json").is_file() and os.access(hyp, os.W_OK)):
         summary.save(out or hyp)

@@ -130,6 +130,6 @@ def _facts(path: Path) -> RunFacts:
 
 
 def _method_name(facts: RunFacts) -> str | None:
-    online = ", online" if facts.online else ""
-    seconds = "" if facts.adapt_seconds is None else f", {facts.adapt_seconds:g} s"
-    return facts.method and f"{facts.method}{online}{seconds}"
+    ways = ["online"] if facts.online else []
+    ways += [] if facts.adapt_seconds is None else [f"{facts.adapt_seconds:g} s"]
+    return f"{facts.method} ({', '.join(ways)})" if facts.method and ways else facts.method

@@ -42,7 +42,7 @@ def write_ctm(path: Path, decode: DecodeDir, weight: Weight, data: Path) -> None
 
 
 def _timed_words(decode: DecodeDir, weight: Weight, data: Path) -> Iterator[TimedWord]:
-    model = ModelDir.read(decode.facts.model_dir or decode.path.absolute().parent)
+    model = ModelDir.read(decode.model_dir)
     timer = _Timer(model, LangDir.read(decode.graph), data)
     shift = MfccOptions.from_options(model.mfcc_opts).frame_seconds
     segments = (read_data(data).segments if (data / "segments").exists() else None) or {}

@@ -98,6 +98,13 @@ class DecodeDir:
             return Path(self.facts.graph)
         return self._required_words().parent
 
+    @property
+    def model_dir(self) -> Path:
+        """The one that was used, if it is still there; else the parent, by Kaldi's rule."""
+        if self.facts.model_dir and Path(self.facts.model_dir).is_dir():
+            return Path(self.facts.model_dir)
+        return self.path.absolute().parent
+
     def _required_words(self) -> Path:
         if not self.words_path:
             raise KaldiplugError(f"{self.path}: its words.txt was not found; give --lang GRAPH_DIR")

@@ -32,7 +32,8 @@ class Filters:
 
     def with_recipe(self, reference: Path) -> "Filters":
         """Adds the programs in `local/`: here, else in the recipe that holds data/NAME/text."""
-        for recipe in (Path.cwd(), *reference.absolute().parents[2:3]):
+        data = reference.absolute().parent.parent
+        for recipe in [Path.cwd(), data.parent] if data.name == "data" else [Path.cwd()]:
             programs = [_program(recipe, side) for side in ("ref", "hyp")]
             if found := sorted({str(program) for program in programs if program}):
                 logger.warning("filtering with the recipe's %s", " and ".join(found))

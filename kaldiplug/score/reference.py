@@ -136,9 +136,13 @@ def _read_speakers(path: Path, texts: Texts) -> dict[str, str]:
 def _speakers_beside(path: Path, texts: Texts) -> dict[str, str]:
     if (beside := path.with_name("utt2spk")).is_file():
         try:
-            return _read_speakers(beside, texts)
+            speakers = read_mapping(beside)
         except KaldiplugError as error:  # The totals do not need it.
             logger.warning("%s; going on without speakers", error)
+        else:
+            if unknown := [key for key in texts if not speakers.get(key)]:
+                logger.warning("%s lacks %s: each is its own speaker", beside, some(unknown))
+            return {key: speakers.get(key) or key for key in texts}
     if path.suffix.lower() == ".trn":
         return {key: re.split("[-_]", key)[0] for key in texts}
     return {key: key for key in texts}

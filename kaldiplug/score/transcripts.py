@@ -60,12 +60,12 @@ def refuse_alternatives(words: Sequence[str], place: str) -> None:
 
 
 def _looks_like_trn(lines: Sequence[str]) -> bool:
-    """Two lines of a `text` that end in the same (NOISE) are not taken for ids."""
+    """A `text` may end its lines in (NOISE), so an id must not repeat or be a plain word."""
     ids = set()
     for line in lines:
         if line.strip() and not line.startswith(";;"):
             match = _TRN_LINE.fullmatch(line)
-            if not match or match[2] in ids:
+            if not match or match[2] in ids or match[2].isalpha():
                 return False
             ids.add(match[2])
     return True

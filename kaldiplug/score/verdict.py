@@ -33,7 +33,7 @@ def verdict(comparison: Comparison) -> Verdict:
         details.append(_rival(comparison, best, next(c for c in ranked if c is not best)))
     losers = [c.run.name for c in ranked if c.is_real and c.interval.change > 0 and c is not best]
     if losers:
-        details.append(f"Really worse than {comparison.baseline.name}: {', '.join(losers)}.")
+        details.append(f"Really worse than {_called(comparison.baseline)}: {', '.join(losers)}.")
     return Verdict(_headline(comparison, best), details + _cautions(comparison), best.run)
 
 
@@ -41,8 +41,13 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
+def _called(run: Run) -> str:
+    """In a sentence, "fewer errors than none" would be a riddle."""
+    return "no adaptation" if run.name == "none" else run.name
+
+
 def _headline(comparison: Comparison, best: Contrast) -> str:
-    name, baseline, change = best.run.name, comparison.baseline.name, best.interval.change
+    name, baseline, change = _called(best.run), _called(comparison.baseline), best.interval.change
     if change == 0:
         return f"{name} makes as many errors as {baseline}."
     size = f"{abs(change):.1%} " if math.isfinite(change) else ""

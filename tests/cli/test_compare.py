@@ -17,7 +17,9 @@ def folder(tmp_path):
 def test_finished_decodes_know_their_reference(cli, folder):
     options = ["--fold-case", "--out", "out", "--note", "Made up."]
     done = cli("compare", "none", "smap", *options, cwd=folder)
-    assert "smap makes 100.0% fewer errors than none, which could be chance." in done.stdout
+    assert (
+        "smap makes 100.0% fewer errors than no adaptation, which could be chance." in done.stdout
+    )
     assert "Made up." in (folder / "out/report.html").read_text()
 
 
@@ -40,7 +42,7 @@ def test_methods_are_run_at_each_amount_of_speech(cli, speechocean, tmp_path):
     amounts = ["--adapt-seconds", 20, "--adapt-seconds", 10]
     cli("compare", *inputs, tmp_path, "--method", "fmllr", *amounts, *quick)
     methods = json.loads((tmp_path / "compare.json").read_text())["methods"]
-    assert [method["name"] for method in methods] == ["none", "fmllr, 10 s", "fmllr, 20 s"]
+    assert [method["name"] for method in methods] == ["none", "fmllr (10 s)", "fmllr (20 s)"]
     decoded = json.loads((tmp_path / "20s/fmllr/result.json").read_text())
     assert (decoded["lmwt"], decoded["adapt_seconds"]) == (12, 20)
     assert methods[2]["wer"] == pytest.approx(decoded["wer"], abs=0.01)

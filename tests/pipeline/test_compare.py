@@ -23,7 +23,7 @@ def test_names_come_from_methods_where_those_differ(tmp_path):
         write_result(tmp_path / "x/c", method="map"),
         write_result(tmp_path / "y/c", method="map"),
     ]
-    assert list(name_decodes(paths)) == ["none", "smap, online, 3 s", "x/c", "y/c"]
+    assert list(name_decodes(paths)) == ["none", "smap (online, 3 s)", "x/c", "y/c"]
     with pytest.raises(KaldiplugError, match="twice"):
         name_decodes([paths[0], paths[1] / "../a"])
 

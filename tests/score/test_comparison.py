@@ -20,7 +20,7 @@ def test_a_clear_winner_and_a_clear_loser(tmp_path):
         "corrected for 3",
         "12 got better and 0 got worse",
         "really beats the next best, fair",
-        "worse than none: harmful.",
+        "worse than no adaptation: harmful.",
     ):
         assert part in str(result)
 

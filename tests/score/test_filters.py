@@ -45,6 +45,11 @@ def test_a_program_that_is_not_executable_is_not_run(tmp_path):
     assert recipe(tmp_path) == Filters()
 
 
+def test_a_folder_that_merely_lies_above_the_reference_is_no_recipe(tmp_path):
+    assert recipe(tmp_path, ref="cat") != Filters()
+    assert Filters().with_recipe(tmp_path / "some/where/text") == Filters()
+
+
 def test_a_failing_program_is_an_error(tmp_path):
     with pytest.raises(KaldiplugError, match="wer_ref_filter failed with status 3: no glm"):
         recipe(tmp_path, ref="echo no glm >&2; exit 3").reference(texts(u="a"))

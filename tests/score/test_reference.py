@@ -19,8 +19,8 @@ def test_speakers_saved_on_windows(data, encoding):
 
 def test_incomplete_speakers_are_an_error_only_if_asked_for(data, caplog):
     partial = write(data / "utt2spk", "a1 a")
-    assert not Reference.read(data).has_speakers
-    assert "going on without speakers" in caplog.text
+    assert Reference.read(data).utt2spk == {"a1": "a", "a2": "a2", "b1": "b1"}
+    assert "each is its own speaker" in caplog.text
     with pytest.raises(KaldiplugError, match=r"no speaker for 2 utterances \(a2, b1\)"):
         Reference.read(data, utt2spk=partial)
 

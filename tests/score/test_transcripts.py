@@ -34,8 +34,8 @@ def test_a_no_break_space_joins_words_with_a_notice(tmp_path, caplog):
 
 
 def test_a_text_whose_lines_end_in_a_noise_is_not_trn(tmp_path):
-    path = write(tmp_path / "text", "u a (noise)", "v b (noise)")
-    assert read_transcripts(path) == {"u": ["a", "(noise)"], "v": ["b", "(noise)"]}
+    path = write(tmp_path / "text", "u a (noise)", "v b (cough)")
+    assert read_transcripts(path) == {"u": ["a", "(noise)"], "v": ["b", "(cough)"]}
 
 
 @pytest.mark.parametrize(

@@ -91,7 +91,7 @@ def adaptation_curves(comparison: Comparison) -> list[Plot]:
     for run in comparison.runs:
         if run.facts.adapt_seconds is not None:
             point = run.facts.adapt_seconds, run.score.total.rate
-            curves[run.facts.method or run.name].append(point)
+            curves[(run.facts.method or run.name) + " (online)" * run.facts.online].append(point)
     if not curves:
         return plots
     measure, baseline = comparison.reference.measure, comparison.baseline
