@@ -1,0 +1,1 @@
+"""Speaker-adapted training with transforms of the means: SAT, SPAT and HIT."""
