@@ -1,0 +1,56 @@
+"""The method of a script that is named for fMLLR, whose `trans.JOB` later steps will read."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from types import SimpleNamespace
+
+from kaldiplug.adapt.registry import parse_method
+from kaldiplug.errors import KaldiplugError
+from kaldiplug.pipeline.load import load_system
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Method:
+    text: str
+    moves_model: bool
+
+
+def fmllr_method(options: SimpleNamespace, model_dir: Path, lang: Path) -> Method:
+    """A method that only moves the model comes after fMLLR, so that there are transforms."""
+    method, fmllr = options.method, plain_fmllr(options)
+    if not method:
+        return Method(fmllr, False)
+    if method in ("none", "auto"):
+        return Method(own_transform(options), method == "auto")
+    system = load_system(model_dir, lang)
+    on_features = [estimator.needs_grams(system) for estimator in parse_method(method)]
+    if any(on_features):
+        return Method(own_transform(options), not all(on_features))
+    logger.warning("adapting with %s+%s, since later steps expect trans.JOB", fmllr, method)
+    return Method(f"{fmllr}+{method}", True)
+
+
+def plain_fmllr(options: SimpleNamespace) -> str:
+    shape = options.fmllr_update_type
+    if shape not in ("full", "diag", "offset"):
+        hint = "; for no transform use a step without fMLLR" if shape == "none" else ""
+        raise KaldiplugError(f"--fmllr-update-type is full, diag or offset, not {shape!r}{hint}")
+    return "fmllr" if shape == "full" else f"fmllr:type={shape}"
+
+
+def own_transform(options: SimpleNamespace) -> str:
+    """`--method`, where it alone says how the features move."""
+    if options.fmllr_update_type != "full":
+        raise KaldiplugError(
+            f"--fmllr-update-type is refused with --method {options.method}, which sets the "
+            f"transform itself; write fmllr:type={options.fmllr_update_type} there"
+        )
+    return options.method
+
+
+def notice_no_transforms(out: Path) -> None:
+    if not (out / "trans.1").exists():
+        logger.warning("%s has no trans.JOB, so it cannot be a later step's --transform-dir", out)
