@@ -18,7 +18,7 @@ FORMS = ("CM", "CM2", "CM3")
 _HEADER = "<ffii"  # least value, range, rows, columns
 _KNOTS = np.array([0, 64, 192, 255])  # the bytes that stand for the four percentiles
 _PIECES = np.repeat([0, 1, 2], [65, 128, 63])  # the piece that each byte lies on
-_UNIFORM = {"CM2": np.dtype("<u2"), "CM3": np.dtype("u1")}
+_UNIFORM: dict[str, np.dtype] = {"CM2": np.dtype("<u2"), "CM3": np.dtype("u1")}
 
 
 def read_compressed(reader: Reader, form: str) -> Array:

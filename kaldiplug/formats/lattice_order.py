@@ -21,7 +21,7 @@ def tidy(reader: Reader, lattice: CompactLattice, start: int) -> CompactLattice:
     final = np.isfinite(lattice.final_costs).all(axis=1, keepdims=True)
     lattice = replace(lattice, final_costs=np.where(final, lattice.final_costs, np.inf))
 
-    usable = np.isfinite(lattice.costs).all(axis=1)
+    usable = np.isfinite(lattice.costs.max(axis=1))
     entered = np.bincount(targets, minlength=lattice.num_states)[1:].all()
     if not (start == 0 and entered and usable.all() and (targets > lattice.sources).all()):
         lattice = _select(lattice, _sorted_states(reader, lattice, start, usable), usable)

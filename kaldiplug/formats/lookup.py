@@ -29,6 +29,8 @@ class TableLookup(Generic[Value]):
         self._specifier = Specifier.for_reading(rspecifier)
         self._script = Script(self._specifier.target) if self._specifier.has("scp") else None
         self._entries = None if self._script else read_table(rspecifier, codec)
+        # For messages about keys of the wrong kind. An archive's is known once it has been read.
+        self.first_key = next(iter(self._script.entries), None) if self._script else None
         self._held: dict[str, Value] = {}
         self._last_read = self._last_asked = b""
 
@@ -56,7 +58,7 @@ class TableLookup(Generic[Value]):
             entry = next(self._entries or iter(()), None)
             if entry is None:
                 break
-            found = to_bytes(entry[0])
+            found, self.first_key = to_bytes(entry[0]), self.first_key or entry[0]
             if entry[0] in self._held or (is_sorted and found <= self._last_read):
                 raise KaldiplugError(f"{self.name}: the key {entry[0]} is repeated or out of order")
             self._last_read = found

@@ -43,12 +43,17 @@ class Script:
         path, offset = split_offset(entry)
         return f"{self._locator.find(path)}{'' if offset is None else f':{offset}'}"
 
+    def source(self, key: str) -> str:
+        """The input that holds the key's value, without any range."""
+        ranged = _RANGES.fullmatch(self.entries[key])
+        return self.locate(ranged[1] if ranged else self.entries[key])
+
     def read(self, key: str, codec: Codec[Value]) -> Value:
         if key not in self.entries:
             raise KaldiplugError(f"{self.name}: no entry for {key}")
         ranged = _RANGES.fullmatch(self.entries[key])
         try:
-            value = read_object(self.locate(ranged[1] if ranged else self.entries[key]), codec)
+            value = read_object(self.source(key), codec)
             return cast(Value, _select(value, ranged[2])) if ranged else value
         except KaldiplugError as error:
             raise KaldiplugError(f"{self.name}: key {key}: {error}") from None

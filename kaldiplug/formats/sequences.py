@@ -46,9 +46,9 @@ def put_posteriors(writer: Writer, posteriors: Posteriors) -> None:
         pairs = [f"{i} {weight!s} " for i, weight in zip(posteriors.ids, weights, strict=True)]
         writer.text("".join(f"[ {''.join(pairs[a:b])}] " for a, b in pairwise(offsets)) + "\n")
         return
-    pairs = np.column_stack([posteriors.ids, as_bits(posteriors.weights)]).ravel()
+    items = np.column_stack([posteriors.ids, as_bits(posteriors.weights)]).ravel()
     writer.integer(len(counts))
-    writer.integers(np.insert(pairs, 2 * offsets[:-1], counts))
+    writer.integers(np.insert(items, 2 * offsets[:-1], counts))
 
 
 def take_gaussian_posteriors(reader: Reader) -> GaussianPosteriors:

@@ -12,7 +12,7 @@ from kaldiplug.formats.files import to_bytes, to_text
 from kaldiplug.formats.kinds import HEAD_BYTES, identify_keyless
 from kaldiplug.formats.objects import Codec, open_reader, write_object
 from kaldiplug.formats.outputs import is_file_name, open_output
-from kaldiplug.formats.reader import shown
+from kaldiplug.formats.reader import Reader, shown
 from kaldiplug.formats.script import Script
 from kaldiplug.formats.specifiers import Specifier
 
@@ -29,12 +29,12 @@ def read_table(rspecifier: str, codec: Codec[Value]) -> Entries[Value]:
     specifier = Specifier.for_reading(rspecifier)
     if specifier.has("scp"):
         return _script_entries(Script(specifier.target), codec, specifier.has("p"))
-    return _archive_entries(specifier.target, codec, specifier.has("p"))
+    return _open_archive(specifier.target, codec, specifier.has("p"))
 
 
 def read_archive(path: str | Path, codec: Codec[Value]) -> Entries[Value]:
     """The entries of a plain or gzipped archive. `path` is never taken for a command."""
-    return _archive_entries(Path(path), codec, permissive=False)
+    return _open_archive(Path(path), codec, permissive=False)
 
 
 def write_archive(
@@ -58,9 +58,10 @@ class TableWriter(Generic[Value]):
     Use it in a `with` block. Files appear when the block ends without an error.
     """
 
-    def __init__(self, wspecifier: str, codec: Codec[Value]) -> None:
+    def __init__(self, wspecifier: str, codec: Codec[Value], binary: bool = True) -> None:
         specifier = Specifier.for_writing(wspecifier)
-        self._specifier, self._codec, self._binary = specifier, codec, not specifier.has("t")
+        self._specifier, self._codec = specifier, codec
+        self._binary = binary and not specifier.has("t")
         self._archive_name, self._index_name = specifier.target, None
         if specifier.has("ark") and specifier.has("scp"):
             self._archive_name, _, self._index_name = specifier.target.partition(",")
@@ -101,22 +102,27 @@ class TableWriter(Generic[Value]):
         self._offset += len(record)
 
 
-def _archive_entries(name: str | Path, codec: Codec[Value], permissive: bool) -> Entries[Value]:
+def archive_entries(reader: Reader, codec: Codec[Value]) -> Entries[Value]:
+    if kind := identify_keyless(reader.peek(HEAD_BYTES)):
+        raise KaldiplugError(
+            f"{reader.name}: found {kind.value} with no key, expected a table; where a "
+            "single one is allowed, pass it without ark:"
+        )
+    while reader.skip_space():
+        key = reader.word()
+        if not _KEY.fullmatch(key):
+            raise reader.error(f"expected the next key, found {shown(key)}")
+        reader.key = to_text(key)
+        reader.check(reader.peek(1), "cut short after the key")
+        if not reader.skip(b" "):
+            reader.skip(b"\t")
+        yield reader.key, codec.decode(reader)
+
+
+def _open_archive(name: str | Path, codec: Codec[Value], permissive: bool) -> Entries[Value]:
     try:
         with open_reader(name) as reader:
-            if kind := identify_keyless(reader.peek(HEAD_BYTES)):
-                raise KaldiplugError(
-                    f"{name}: found {kind.value} with no key, expected a table; where a single "
-                    "one is allowed, pass it without ark:"
-                )
-            while reader.skip_space():
-                key = reader.word()
-                if not _KEY.fullmatch(key):
-                    raise reader.error(f"expected the next key, found {shown(key)}")
-                reader.key = to_text(key)
-                reader.check(reader.peek(1), "cut short after the key")
-                _ = reader.skip(b" ") or reader.skip(b"\t")
-                yield reader.key, codec.decode(reader)
+            yield from archive_entries(reader, codec)
     except KaldiplugError as error:
         if not permissive:
             raise
