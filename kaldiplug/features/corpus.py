@@ -31,16 +31,23 @@ class Corpus:
     """Raw features come from `feats.scp` if there is one, and else from the audio.
 
     MFCCs are kept under `cache`, if given, for as long as the audio and the options stay the same.
+    Without `warn`, it is for the caller to name the utterances that are skipped.
     """
 
     def __init__(
-        self, data_path: str | Path, recipe: FeatureRecipe, cache: str | Path | None = None
+        self,
+        data_path: str | Path,
+        recipe: FeatureRecipe,
+        cache: str | Path | None = None,
+        *,
+        warn: bool = True,
     ) -> None:
         self.data = read_data(data_path)
         self.recipe = recipe
         self.skipped: dict[str, str] = {}  # why, for each unusable utterance met so far
         self._cache = None if cache is None else Path(cache)
         self._last: tuple[str, dict[str, Array]] | None = None
+        self._warn = warn
         self._stored = self.data.has_features
         if not (self._stored or self.data.recordings):
             raise KaldiplugError(f"{data_path}: has neither feats.scp nor wav.scp")
@@ -101,9 +108,9 @@ class Corpus:
             yield utterance, features
 
     def _skip(self, utterance: str, why: str) -> None:
-        if utterance not in self.skipped:
-            self.skipped[utterance] = why
+        if self._warn and utterance not in self.skipped:
             logger.warning("skipped %s: %s", utterance, why)
+        self.skipped[utterance] = why
 
     def _read(self, speaker: str) -> dict[str, Array]:
         found = {}

@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from kaldiplug.adapt.registry import parse_method
 from kaldiplug.errors import KaldiplugError
+from kaldiplug.features.folder import read_data
 from kaldiplug.features.transforms import identity
 from kaldiplug.formats.aligner import open_model
 from kaldiplug.formats.codecs import COMPACT_LATTICE, INT_VECTOR, MATRIX
@@ -31,10 +33,27 @@ logger = logging.getLogger(__name__)
 RESCUE_BEAM = 400.0
 """Unless the user sets the retry beam: long recordings and weak models need more than Kaldi's."""
 
-_MODEL_FILES = ("final.mdl", "final.alimdl", "final.occs", "final.mat", "full.mat", "tree")
-_MODEL_FILES += ("cmvn_opts", "delta_opts", "splice_opts")
-_OWN_FILES = ("ali.*.gz", "lat.*.gz", "trans.[0-9]*", "words.ctm", "phones.ctm", "mfcc.conf")
-_OWN_FILES += ("unknown_words.txt", "unaligned.txt")
+_MODEL_FILES = (
+    "final.mdl",
+    "final.alimdl",
+    "final.occs",
+    "final.mat",
+    "full.mat",
+    "tree",
+    "cmvn_opts",
+    "delta_opts",
+    "splice_opts",
+)
+_OWN_FILES = (
+    "ali.*.gz",
+    "lat.*.gz",
+    "trans.[0-9]*",
+    "words.ctm",
+    "phones.ctm",
+    "mfcc.conf",
+    "unknown_words.txt",
+    "unaligned.txt",
+)
 
 
 @dataclass(frozen=True)
@@ -81,6 +100,7 @@ def align(
 
 
 def run_align(settings: AlignSettings, out: Path, jobs: Jobs) -> AlignResult:
+    parse_method(settings.method)
     inputs = [value for value in vars(settings).values() if isinstance(value, Path)]
     for path in inputs:
         if not path.exists():
@@ -89,19 +109,21 @@ def run_align(settings: AlignSettings, out: Path, jobs: Jobs) -> AlignResult:
             raise KaldiplugError(f"{out} is an input: the output needs a directory of its own")
     if not settings.data.is_dir():
         raise KaldiplugError(f"{settings.data}: not a data directory or a folder of recordings")
+    if not (text := read_data(settings.data).text):
+        raise KaldiplugError(
+            f"{settings.data} has no transcripts: a file `text`, or a .lab or .txt file "
+            "beside each recording"
+        )
     own = out.resolve()
     inputs += [file for file in corpus_files(settings.data) if own not in file.resolve().parents]
     with open_workspace(out, fingerprint(settings, inputs)) as space:
         model_dir = open_model(settings.model_dir, space.work)
-        lang = open_lang(settings.lang, model_dir, space.work)
+        tokens = (token for words in text.values() for token in words)
+        lang = open_lang(settings.lang, model_dir, space.work, tokens)
         task = AlignPass(replace(settings, model_dir=model_dir, lang=lang), space.work)
-        if not task.corpus.text:
-            raise KaldiplugError(
-                f"{settings.data} has no transcripts: a file `text`, or a .lab or .txt file "
-                "beside each recording"
-            )
-        outputs = jobs.run(task, len(task.speakers), space.work / "speakers", "alignment")
-        records = dict(zip(task.speakers, map(Records, outputs), strict=True))
+        speakers = task.recognizer.speakers(settings.data)
+        outputs = jobs.run(task, len(speakers), space.work / "speakers", "alignment")
+        records = dict(zip(speakers, map(Records, outputs), strict=True))
         result = _summarise(records, out)
         if not result.aligned:
             key, why = next(iter(result.skipped.items()))
@@ -113,8 +135,9 @@ def run_align(settings: AlignSettings, out: Path, jobs: Jobs) -> AlignResult:
 
 
 def _summarise(records: Mapping[str, Records], out: Path) -> AlignResult:
-    """Also gives the notices. Unusable features and audio were named as they were read."""
-    skipped, fallbacks = {}, {}
+    """Also gives the notices, once, whichever process did the work."""
+    skipped: dict[str, str] = {}
+    fallbacks = {}
     unknown: Counter[str] = Counter()
     for speaker, own in records.items():
         notes = own.notes[SUMMARY]
@@ -122,7 +145,7 @@ def _summarise(records: Mapping[str, Records], out: Path) -> AlignResult:
             logger.warning("skipped %s: %s", key, why)
         for key in notes["rescued"]:
             logger.warning("%s fits its transcript badly, and needed a very wide beam", key)
-        skipped |= notes["skipped"] | notes["unusable"]
+        skipped |= notes["skipped"]
         unknown.update(notes["unknown"])
         if notes["fallback"] and len(own.notes) > 1:
             fallbacks[speaker] = notes["fallback"]
@@ -140,7 +163,7 @@ def _write_jobs(out: Path, task: AlignPass, records: Mapping[str, Records], nj: 
         return CompactLattice(*(arrays[field.name] for field in fields(CompactLattice)))
 
     transforms = {speaker: own.arrays(SUMMARY).get("transform") for speaker, own in records.items()}
-    unchanged = identity(task.system.mixtures.dim)
+    unchanged = identity(task.recognizer.system.mixtures.dim)
     split = task.corpus.data.split(nj)
     for job, speakers in enumerate(split, 1):
         found = [(records[s], key) for s in speakers for key in records[s].notes if key != SUMMARY]
@@ -160,9 +183,14 @@ def _write_rest(
     out: Path, task: AlignPass, records: Mapping[str, Records], result: AlignResult
 ) -> None:
     recipe, lang = task.corpus.recipe, task.graphs.lang
-    for file in [*(task.directory.path / name for name in _MODEL_FILES), lang.path / "phones.txt"]:
+    for file in [
+        *(task.settings.model_dir / name for name in _MODEL_FILES),
+        lang.path / "phones.txt",
+    ]:
         if file.exists():
             shutil.copyfile(file, out / file.name)
+    if task.settings.lattice_beam:
+        shutil.copyfile(lang.path / "words.txt", out / "words.txt")
     if recipe.mfcc_known:
         write_text(out / "mfcc.conf", "".join(f"{line}\n" for line in recipe.mfcc.as_lines()))
     for name, table in ("unknown_words.txt", result.unknown), ("unaligned.txt", result.skipped):

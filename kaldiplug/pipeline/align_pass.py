@@ -1,7 +1,7 @@
 """Forced alignment of one speaker: align, adapt, and align again."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,14 +11,11 @@ import numpy as np
 
 from kaldiplug.adapt.accumulate import Evidence, pdf_posteriors
 from kaldiplug.adapt.fit import Fitted, compose, fit
-from kaldiplug.adapt.registry import Chain, parse_method
-from kaldiplug.adapt.system import Adaptation, System
+from kaldiplug.adapt.system import Adaptation
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.features.corpus import Corpus
 from kaldiplug.features.transforms import apply_transform
-from kaldiplug.formats.experiment import ModelDir
 from kaldiplug.formats.files import atomic_write
-from kaldiplug.formats.lang import LangDir
 from kaldiplug.model.acoustic import AcousticModel
 from kaldiplug.model.arrays import Array
 from kaldiplug.model.graph import Graph
@@ -27,8 +24,8 @@ from kaldiplug.model.mixtures import Mixtures
 from kaldiplug.model.posteriors import Posteriors
 from kaldiplug.pipeline.align_settings import AlignSettings
 from kaldiplug.pipeline.evidence import SpooledEvidence
-from kaldiplug.pipeline.given import Given, given_adaptations, given_transforms
-from kaldiplug.pipeline.load import load_system
+from kaldiplug.pipeline.plan import Plan
+from kaldiplug.pipeline.recognizer import Recognizer
 from kaldiplug.pipeline.records import write_record
 from kaldiplug.pipeline.task import Task
 from kaldiplug.search.align import alignment_lattice
@@ -49,37 +46,51 @@ class AlignPass(Task):
     settings: AlignSettings
     work: Path
 
+    @cached_property
+    def recognizer(self) -> Recognizer:
+        return Recognizer(self.settings.for_recognizer())
+
+    @cached_property
+    def graphs(self) -> TrainingGraphs:
+        settings, system = self.settings, self.recognizer.system
+        if system.tree is None:
+            raise KaldiplugError(f"{settings.model_dir} has no tree, which transcripts need")
+        scales = settings.transition_scale, settings.self_loop_scale
+        lang = self.recognizer.graph_dir
+        return TrainingGraphs(lang, system.tree, system.model.transitions, *scales)
+
+    @property
+    def corpus(self) -> Corpus:
+        return self.recognizer.corpus(self.settings.data)
+
     def prepare(self) -> None:
-        self._chain, self._given, self.speakers  # noqa: B018
-        silence = np.zeros((20, self.system.mixtures.dim), np.float32)
-        self._search(self.graphs.compile([]), self._boosted(self._independent), silence)
+        model = self.recognizer.independent
+        self._search(self.graphs.compile([]), model, np.zeros((20, model.mixtures.dim), np.float32))
 
     def run(self, unit: int, output: Path) -> None:
-        speaker, text = self.speakers[unit], self.corpus.text or {}
-        graphs, skipped, rescued = {}, {}, []
+        settings, corpus = self.settings, self.corpus
+        speaker, text = self.recognizer.speakers(settings.data)[unit], corpus.text or {}
         self.graphs.unknown.clear()
-        for key in self.corpus.speakers[speaker]:
-            if key in text:
-                graph = self.graphs.compile(text[key])
-                graphs[key] = with_blind_alley(graph) if self.settings.careful else graph
-            else:
-                skipped[key] = "it has no transcript"
+        graphs = {k: self.graphs.compile(text[k]) for k in corpus.speakers[speaker] if k in text}
+        if settings.careful:
+            graphs = {key: with_blind_alley(graph) for key, graph in graphs.items()}
         unknown = dict(self.graphs.unknown)
         adaptation = self._adapt(speaker, graphs)
-        model = self._boosted(adaptation.mixtures)
+        skipped = {k: "it has no transcript" for k in corpus.speakers[speaker] if k not in text}
+        rescued = []
         with atomic_write(output) as stream:
-            for key, features in self._utterances(speaker, graphs, adaptation):
-                lattice, wide = self._search(
-                    graphs[key], model, features, self.settings.lattice_beam
-                )
+            searches = self._searches(speaker, graphs, adaptation, settings.lattice_beam)
+            for key, features, lattice, wide in searches:
                 if lattice is None:
-                    skipped[key] = self._why_unaligned(len(features))
+                    skipped[key] = (
+                        f"its {len(features)} frames do not fit its transcript within a beam of "
+                        f"{settings.widest_beam:g}; check the transcript, or raise --retry-beam"
+                    )
                 else:
                     self._write(stream, key, lattice)
                     rescued += [key] * wide
             notes = {
-                "skipped": skipped,
-                "unusable": {k: self.corpus.skipped[k] for k in graphs if k in self.corpus.skipped},
+                "skipped": skipped | {k: corpus.skipped[k] for k in graphs if k in corpus.skipped},
                 "rescued": rescued,
                 "unknown": unknown,
                 "fallback": adaptation.fallback,
@@ -87,94 +98,44 @@ class AlignPass(Task):
             arrays = {} if adaptation.transform is None else {"transform": adaptation.transform}
             write_record(stream, SUMMARY, notes, arrays)
 
-    @cached_property
-    def directory(self) -> ModelDir:
-        return ModelDir.read(self.settings.model_dir)
-
-    @cached_property
-    def system(self) -> System:
-        return load_system(self.directory, self.settings.lang)
-
-    @cached_property
-    def corpus(self) -> Corpus:
-        assert self.system.features is not None
-        return Corpus(self.settings.data, self.system.features)
-
-    @cached_property
-    def speakers(self) -> list[str]:
-        return list(self.corpus.speakers)
-
-    @cached_property
-    def graphs(self) -> TrainingGraphs:
-        settings, tree = self.settings, self.system.tree
-        if tree is None:
-            raise KaldiplugError(f"{settings.model_dir} has no tree, which transcripts need")
-        scales = settings.transition_scale, settings.self_loop_scale
-        lang = LangDir.read(settings.lang)
-        return TrainingGraphs(lang, tree, self.system.model.transitions, *scales)
-
-    @cached_property
-    def _independent(self) -> Mixtures:
-        """For speakers of whom nothing is known."""
-        other = self.directory.alignment_model if self.settings.use_alimdl else None
-        return (other or self.system.model).mixtures
-
-    @cached_property
-    def _chain(self) -> Chain:
-        return parse_method(self.settings.method)
-
-    @cached_property
-    def _given(self) -> Given | None:
-        data, mixtures = self.corpus.data, self.system.mixtures
-        if folder := self.settings.transform_dir:
-            return given_transforms(folder, data, mixtures)
-        if folder := self.settings.adaptation_dir:
-            return given_adaptations(folder, data, mixtures, self._independent)
-        return None
-
-    @cached_property
-    def _independent_system(self) -> System:
-        return replace(self.system, model=self.system.model.with_mixtures(self._independent))
-
     def _adapt(self, speaker: str, graphs: dict[str, Graph]) -> Adaptation:
-        start = current = self._given(speaker) if self._given else Adaptation(self._independent)
-        if not self._chain:
-            return start
-        # A SAT system's final.mdl expects transformed features; other chains adapt final.alimdl.
-        if self._given:
-            system, aligner = self.system.with_mixtures(start.mixtures), None
-        elif any(step.needs_grams(self.system) for step in self._chain):
-            system, aligner = self.system, self._independent
-        else:
-            system, aligner = self._independent_system, None
+        recognizer, plan = self.recognizer, Plan.of(self.recognizer)
+        current = recognizer.unadapted(speaker)
+        start = current if recognizer.given else Adaptation(plan.system.mixtures)
+        system = plan.system.with_mixtures(start.mixtures)
+        aligner = None if recognizer.given else current.mixtures
         fitted: Fitted | None = None
         with TemporaryDirectory(dir=self.work) as scratch:
-            for _ in range(self.settings.passes):
+            for _ in range(self.settings.passes if plan.own else 0):
                 found = self._evidence(speaker, graphs, current)
                 moved = (each.transformed(start.transform) for each in found)
                 evidence = SpooledEvidence(moved, Path(scratch, "evidence"))
-                fitted = fit(self._chain, system, evidence, aligner=aligner, previous=fitted)
+                fitted = fit(plan.own, system, evidence, aligner=aligner, previous=fitted)
                 current = compose([start, fitted.adaptation])
         return current
 
     def _evidence(
         self, speaker: str, graphs: dict[str, Graph], adaptation: Adaptation
     ) -> Iterator[Evidence]:
-        """Aligned under `adaptation`, with the features as they are before its transform."""
-        model = self._boosted(adaptation.mixtures)
-        for key, features in self._utterances(speaker, graphs):
-            lattice, _ = self._search(graphs[key], model, _transformed(features, adaptation))
+        system, weight = self.recognizer.system, self.settings.silence_weight
+        for _, features, lattice, _ in self._searches(speaker, graphs, adaptation):
             if lattice is not None:
                 ids = Posteriors.from_alignment(self._best(lattice))
-                weight = self.settings.silence_weight
-                yield Evidence(features, pdf_posteriors(ids, self.system, weight))
+                yield Evidence(features, pdf_posteriors(ids, system, weight))
 
-    def _utterances(
-        self, speaker: str, graphs: dict[str, Graph], adaptation: Adaptation | None = None
-    ) -> Iterator[tuple[str, Array]]:
+    def _searches(
+        self,
+        speaker: str,
+        graphs: dict[str, Graph],
+        adaptation: Adaptation,
+        lattice_beam: float | None = None,
+    ) -> Iterator[tuple[str, Array, Lattice | None, bool]]:
+        """Each utterance, its features before any transform, and `_search` under `adaptation`."""
+        model, transform = self._boosted(adaptation.mixtures), adaptation.transform
         for key, features in self.corpus.utterances(speaker) if graphs else ():
             if key in graphs:
-                yield key, _transformed(features, adaptation)
+                moved = features if transform is None else apply_transform(features, transform)
+                yield key, features, *self._search(graphs[key], model, moved, lattice_beam)
 
     def _search(
         self, graph: Graph, model: AcousticModel, features: Array, lattice_beam: float | None = None
@@ -194,7 +155,7 @@ class AlignPass(Task):
 
     def _write(self, stream: IO[bytes], key: str, lattice: Lattice) -> None:
         """An utterance's record. Its notes are the labels of its words."""
-        settings, transitions = self.settings, self.system.model.transitions
+        settings, transitions = self.settings, self.recognizer.system.model.transitions
         arrays, labels = {"alignment": self._best(lattice)}, []
         if beam := settings.lattice_beam:
             compact = pronunciation_lattice(lattice, transitions, settings.acwt, beam)
@@ -208,21 +169,6 @@ class AlignPass(Task):
         write_record(stream, key, labels, arrays)
 
     def _boosted(self, mixtures: Mixtures) -> AcousticModel:
-        model, silence = self.system.model, self.graphs.lang.optional_silence
-        if self.settings.boost_silence != 1 and silence is not None:
-            pdfs = model.transitions.pdfs_of_phones([silence])
-            mixtures = boost_pdfs(mixtures, pdfs, self.settings.boost_silence)
-        return model.with_mixtures(mixtures)
-
-    def _why_unaligned(self, frames: int) -> str:
-        beam = max(self.settings.beam, self.settings.retry_beam, self.settings.rescue_beam)
-        return (
-            f"its {frames} frames do not fit its transcript within a beam of {beam:g}; "
-            "check the transcript, or raise --retry-beam"
-        )
-
-
-def _transformed(features: Array, adaptation: Adaptation | None) -> Array:
-    if adaptation is None or adaptation.transform is None:
-        return features
-    return apply_transform(features, adaptation.transform)
+        model, silence = self.recognizer.system.model, self.graphs.lang.optional_silence
+        pdfs = model.transitions.pdfs_of_phones([silence or 0])
+        return model.with_mixtures(boost_pdfs(mixtures, pdfs, self.settings.boost_silence))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 
 from kaldiplug.errors import KaldiplugError
+from kaldiplug.pipeline.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -49,3 +50,19 @@ class AlignSettings:
                     raise KaldiplugError(f"{option} must be {least}, not {value}")
         if self.transform_dir and self.adaptation_dir:
             raise KaldiplugError("give --transform-dir or --adaptation-dir, not both")
+
+    @property
+    def widest_beam(self) -> float:
+        return max(self.beam, self.retry_beam, self.rescue_beam, self.lattice_beam or 0)
+
+    def for_recognizer(self) -> Settings:
+        """The lang directory stands in for the graph, which alignment never loads."""
+        return Settings(
+            self.lang,
+            self.data,
+            self.model_dir,
+            self.method,
+            transform_dir=self.transform_dir,
+            adaptation_dir=self.adaptation_dir,
+            alignment_model=None if self.use_alimdl else self.model_dir / "final.mdl",
+        )

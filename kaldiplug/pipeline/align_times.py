@@ -43,7 +43,9 @@ def write_times(
                     ("phones", phones[:, :2], [names[phone] for phone in phones[:, 2].tolist()]),
                 ):
                     times = (offset + spans * frame_seconds).tolist()
-                    found = [Interval(*t, x) for t, x in zip(times, labels, strict=True) if x]
+                    found = [
+                        Interval(a, b, x) for (a, b), x in zip(times, labels, strict=True) if x
+                    ]
                     name = f"{data.utt2spk[key]} - {tier}" if several else tier
                     tiers.setdefault(name, []).extend(found)
                     whole[tier] += found

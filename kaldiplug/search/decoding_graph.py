@@ -12,17 +12,26 @@ from kaldiplug.formats.experiment import ModelDir
 from kaldiplug.formats.files import atomic_write, read_lines, write_text
 from kaldiplug.formats.fst import read_graph, write_graph
 from kaldiplug.formats.lang import LangDir
-from kaldiplug.formats.lexicon import is_lexicon, read_lexicon, read_pauses
+from kaldiplug.formats.lexicon import Lexicon, is_lexicon, read_lexicon, read_pauses
 from kaldiplug.formats.symbols import SymbolTable
 from kaldiplug.model.graph import Graph
 from kaldiplug.search.grammar import write_grammar
 from kaldiplug.search.lang_builder import write_lang
+from kaldiplug.search.spelling import Speller
 
 _LANG_FILES = ("words.txt", "phones.txt", "oov.*", "topo", "L.fst", "L_disambig.fst", "phones/*")
 
 
-def open_lang(lang: str | Path, model_dir: str | Path, scratch: str | Path) -> Path:
-    """A lang directory as it is; a lexicon as one made under `scratch` with the model's phones."""
+def open_lang(
+    lang: str | Path,
+    model_dir: str | Path,
+    scratch: str | Path,
+    tokens: Iterable[str] | None = None,
+) -> Path:
+    """A lang directory as it is; a lexicon as one made under `scratch` with the model's phones.
+
+    Given `tokens`, it keeps only the words that they need, which saves time on a large lexicon.
+    """
     lang, directory = Path(lang), ModelDir.read(model_dir)
     table = directory.path / "phones.txt"
     if not lang.exists():
@@ -37,6 +46,8 @@ def open_lang(lang: str | Path, model_dir: str | Path, scratch: str | Path) -> P
             "give its lang directory instead"
         )
     lexicon = read_lexicon(lang)
+    if tokens is not None:
+        lexicon = _only(lexicon, set(tokens))
     if (pauses := directory.path / "silprob.txt").exists():  # These two come with aligner models.
         lexicon = replace(lexicon, pauses=read_pauses(pauses))
     if (silence := directory.path / "optional_silence.txt").exists():
@@ -93,6 +104,14 @@ def build_graph(
     write_text(out / "num_pdfs", f"{directory.model.mixtures.num_pdfs}\n")
     write_graph(out / "HCLG.fst", graph, const=True)
     return graph
+
+
+def _only(lexicon: Lexicon, tokens: set[str]) -> Lexicon:
+    speller = Speller(dict.fromkeys((entry.word for entry in lexicon.pronunciations), 1))
+    wanted = {word.label for word in speller.spell(tokens)} | {lexicon.oov}
+    return replace(
+        lexicon, pronunciations=tuple(e for e in lexicon.pronunciations if e.word in wanted)
+    )
 
 
 def _copy_lang(source: Path, out: Path) -> None:

@@ -102,7 +102,7 @@ def _known(arpa: str | Path, lang: LangDir) -> Iterator[Ngram]:
     """The n-grams of `arpa` whose words are all in `lang`."""
     vocabulary = lang.words.ids.keys() - {"<eps>", "#0"}
     unknown: Counter[str] = Counter()
-    known = set()
+    known: set[str] = set()
     for ngram in read_arpa(arpa):
         if vocabulary.issuperset(ngram.words):
             known.update(ngram.words)

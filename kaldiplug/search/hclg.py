@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 
 import kaldifst
 import numpy as np
+from kaldifst import StdVectorFst as Fst
 
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.formats.fst import read_graph, write_graph
@@ -22,8 +23,6 @@ from kaldiplug.search.hmm import (
     self_loop_ids,
     transition_costs,
 )
-
-Fst = kaldifst.StdVectorFst
 
 
 def compose_hclg(
