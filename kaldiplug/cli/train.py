@@ -16,7 +16,10 @@ def command(
     stages: Annotated[str, Option(help="The stages to train, in order.")] = "mono,tri1,tri2,tri3",
     leaves: Annotated[int, Option(help="The most leaves of a triphone tree.")] = 2000,
     gaussians: Annotated[int, Option(help="The Gaussians of a triphone system.")] = 10000,
-    method: Annotated[str, Option(help="The feature transform of tri3, as for decode.")] = "fmllr",
+    method: Annotated[
+        str | None,
+        Option(help="As for decode. [default: fmllr for tri3; allpass for sat, spat and hit]"),
+    ] = None,
     alignments: Annotated[
         Path | None, Option(help="Start from this alignment directory, not from mono.")
     ] = None,
@@ -33,6 +36,9 @@ def command(
     tri1  triphones, on deltas
     tri2  triphones, on LDA + MLLT
     tri3  speaker-adapted training, on the features of the stage before
+    sat   SAT of the means, for allpass or mllr, choosing each Gaussian's class
+    spat  the same for allpass, with warps from one Gaussian a state
+    hit   SPAT that adds parameters and classes by stages
     """
     from kaldiplug.pipeline.train import train
 

@@ -14,9 +14,10 @@ from kaldiplug.formats.lexicon import is_lexicon, read_lexicon
 from kaldiplug.formats.locate import recipe_folder
 from kaldiplug.pipeline.jobs import Jobs
 from kaldiplug.pipeline.training.outputs import Trained
-from kaldiplug.pipeline.training.runner import train_stage
+from kaldiplug.pipeline.training.runner import train_sat, train_stage
 from kaldiplug.search.lang_builder import write_lang
 from kaldiplug.train.initial import flat_start
+from kaldiplug.train.sat.plan import PROCEDURES, Plan
 from kaldiplug.train.stage import Stage
 
 STAGES = ("mono", "tri1", "tri2", "tri3")
@@ -31,7 +32,7 @@ def train(
     stages: Sequence[str] = STAGES,
     leaves: int = 2000,
     gaussians: int = 10000,
-    method: str = "fmllr",
+    method: str | None = None,
     alignments: Path | None = None,
     mfcc_config: Path | None = None,
     nj: int = 1,
@@ -41,31 +42,40 @@ def train(
 
     `lang` is a lang directory, or a lexicon, from which `out/lang` is made.
     """
+    _check_order(stages, alignments)
     known = {
         "mono": Stage.monophones(min(gaussians, MONOPHONE_GAUSSIANS)),
         "tri1": Stage.deltas(leaves, gaussians),
         "tri2": Stage.lda_mllt(leaves, gaussians),
-        "tri3": Stage.sat(leaves, gaussians, method=method),
+        "tri3": Stage.sat(leaves, gaussians, method=method or "fmllr"),
     }
-    _check_order(stages, list(known), alignments)
+    plans = {name: Plan(name, method or "allpass") for name in stages if name in PROCEDURES}
+    if method and not plans and "tri3" not in stages:
+        raise KaldiplugError(f"--method is for the stages tri3, {', '.join(PROCEDURES)}")
     for path in filter(None, (data, lang, alignments, mfcc_config)):
         if not path.exists():
             raise KaldiplugError(f"{path}: no such file or directory")
     jobs, recipe = Jobs(nj, cmd), _recipe(data, alignments, mfcc_config)
     if is_lexicon(lang):
         lang = _lang_from(lang, out / "lang")
-    # A method that SAT cannot use is refused now, not after the stages before it.
-    _, model = flat_start(LangDir.read(lang), recipe.mfcc.num_ceps)
-    known["tri3"].check_method(System(model, features=recipe))
+    if "tri3" in stages:  # A method that it cannot use is refused now, not after the other stages.
+        _, model = flat_start(LangDir.read(lang), recipe.mfcc.num_ceps)
+        known["tri3"].check_method(System(model, features=recipe))
     for name in stages:
-        stage, folder = known[name], out / name
-        yield train_stage(
-            stage, data, lang, folder, alignments, jobs=jobs, recipe=recipe, cache=out / "mfcc"
-        )
+        folder, cache = out / name, out / "mfcc"
+        if name in plans:
+            assert alignments
+            yield train_sat(plans[name], data, lang, alignments, folder, jobs=jobs, cache=cache)
+        else:
+            stage = known[name]
+            yield train_stage(
+                stage, data, lang, folder, alignments, jobs=jobs, recipe=recipe, cache=cache
+            )
         alignments = folder
 
 
-def _check_order(stages: Sequence[str], known: list[str], alignments: Path | None) -> None:
+def _check_order(stages: Sequence[str], alignments: Path | None) -> None:
+    known = (*STAGES, *PROCEDURES)
     if not stages or list(stages) != [name for name in known if name in stages]:
         raise KaldiplugError(f"--stages takes some of {','.join(known)}, in that order")
     if stages[0] != "mono" and alignments is None:

@@ -4,8 +4,9 @@ An event is a window of phones and then a pdf class, so that a tree's keys index
 (-1) included. Phone 0 stands beyond the ends of the utterance.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -103,13 +104,14 @@ class AlignmentConverter:
         self._branches = np.arange(len(old.log_probs)) - old.first_ids[old.tuple_ids]
         keys = map(tuple, new.tuples[:, :3].tolist())
         self._first_ids = dict(zip(keys, new.first_ids[:-1].tolist(), strict=True))
+        self._first_id = cache(self._look_up)
 
     def convert(self, alignment: Array) -> Array:
         events, states, lengths = self._contexts.visits(alignment)
-        first_ids = list(map(self._first_id, events.tolist(), states.tolist()))
+        first_ids = list(map(self._first_id, states.tolist(), *events.T.tolist()))
         return (np.repeat(first_ids, lengths) + self._branches[alignment]).astype(np.int32)
 
-    def _first_id(self, event: list[int], state: int) -> int:
+    def _look_up(self, state: int, *event: int) -> int:
         phone = event[self._tree.central_position]
         first_id = self._first_ids.get((phone, state, self._tree.pdf(event[:-1], event[-1])))
         if first_id is None:
@@ -117,5 +119,5 @@ class AlignmentConverter:
         return first_id
 
 
-def _no_pdf(event: list[int]) -> KaldiplugError:
+def _no_pdf(event: Sequence[int]) -> KaldiplugError:
     return KaldiplugError(f"the tree has no pdf for the phones {event[:-1]}, pdf class {event[-1]}")

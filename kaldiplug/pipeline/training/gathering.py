@@ -11,7 +11,7 @@ from kaldiplug.features.transforms import log_determinant
 from kaldiplug.formats.lang import LangDir
 from kaldiplug.pipeline.training.shards import Record
 from kaldiplug.pipeline.training.state import Batch, Pass
-from kaldiplug.train.accumulate import aligned_evidence, gaussian_posteriors, precision_grams
+from kaldiplug.train.accumulate import GaussianMoments, aligned_pdfs, precision_grams, share_frames
 from kaldiplug.train.contexts import Contexts, TreeStatistics
 from kaldiplug.train.moments import add_moments, on_grid, zero_moments
 
@@ -34,17 +34,17 @@ class GatherModel(_Gather):
 
     def process(self, batches: Iterator[Batch]) -> Iterator[Record]:
         mixtures = self.system.mixtures
-        moments = zero_moments(mixtures.num_gaussians, mixtures.dim)
+        gaussians = GaussianMoments(mixtures)
         counts, total = np.zeros(len(self.system.model.transitions.log_probs)), np.zeros(1)
         for batch in batches:
-            evidence = aligned_evidence(self.system, batch.features, batch.alignment)
-            posteriors, log_likelihood = gaussian_posteriors(mixtures, evidence)
-            add_moments(moments, batch.plain_features if self.plain else batch.features, posteriors)
+            pdfs = aligned_pdfs(self.system, batch.alignment)
+            shares = share_frames(mixtures, batch.features, pdfs)
+            gaussians.add(shares, batch.plain_features if self.plain else batch.features)
             counts += np.bincount(batch.alignment, minlength=len(counts))
-            if batch.transform is not None:
-                log_likelihood += len(evidence.posteriors.ids) * log_determinant(batch.transform)
-            total += on_grid(np.array(log_likelihood))
-        yield Record({}, {"moments": moments, "transitions": counts, "log_likelihood": total})
+            jacobian = 0.0 if batch.transform is None else log_determinant(batch.transform)
+            total += on_grid(np.array(shares.log_likelihood + len(pdfs.ids) * jacobian))
+        sums = {"moments": gaussians.moments, "transitions": counts, "log_likelihood": total}
+        yield Record({}, sums)
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class GatherLda(_Gather):
         moments = zero_moments(self.system.mixtures.num_pdfs, self.dim)
         scatter = np.zeros((self.dim, self.dim))
         for batch in batches:
-            speech = aligned_evidence(self.system, batch.features, batch.alignment, 0).posteriors
+            speech = aligned_pdfs(self.system, batch.alignment, silence_weight=0)
             add_moments(moments, batch.features, speech)
             frames = batch.features[speech.frames].astype(np.float64)
             scatter += on_grid(frames.T @ frames)
@@ -91,11 +91,11 @@ class GatherMllt(_Gather):
 
     def process(self, batches: Iterator[Batch]) -> Iterator[Record]:
         mixtures = self.system.mixtures
-        moments = zero_moments(mixtures.num_gaussians, mixtures.dim)
+        gaussians = GaussianMoments(mixtures)
         grams = np.zeros((mixtures.dim,) * 3)
         for batch in batches:
-            speech = aligned_evidence(self.system, batch.features, batch.alignment, 0)
-            posteriors, _ = gaussian_posteriors(mixtures, speech)
-            add_moments(moments, batch.features, posteriors)
-            grams += on_grid(precision_grams(mixtures, batch.features, posteriors))
-        yield Record({}, {"moments": moments, "grams": grams})
+            speech = aligned_pdfs(self.system, batch.alignment, silence_weight=0)
+            shares = share_frames(mixtures, batch.features, speech)
+            gaussians.add(shares, batch.features)
+            grams += on_grid(precision_grams(mixtures, batch.features, shares))
+        yield Record({}, {"moments": gaussians.moments, "grams": grams})

@@ -69,6 +69,8 @@ def write_system(state: State, out: Path) -> None:
         "tree": state.tree,
         "phones.txt": state.lang / "phones.txt",
     }
+    if state.companion:
+        copies[state.companion.name] = state.companion
     for name, path in copies.items():
         if path:
             shutil.copyfile(path, out / name)

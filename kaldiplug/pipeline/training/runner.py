@@ -20,7 +20,7 @@ from kaldiplug.formats.files import write_text
 from kaldiplug.formats.lang import LangDir
 from kaldiplug.pipeline.jobs import Jobs
 from kaldiplug.pipeline.task import from_json, to_json
-from kaldiplug.pipeline.training import steps
+from kaldiplug.pipeline.training import sat, steps
 from kaldiplug.pipeline.training.inputs import check_alignments, check_transcripts
 from kaldiplug.pipeline.training.outputs import (
     SUMMARY,
@@ -32,10 +32,12 @@ from kaldiplug.pipeline.training.outputs import (
 from kaldiplug.pipeline.training.state import State
 from kaldiplug.pipeline.workspace import corpus_files, fingerprint, open_workspace
 from kaldiplug.train.phone_sets import PhoneSets
+from kaldiplug.train.sat.plan import Plan
 from kaldiplug.train.stage import Stage
 
 logger = logging.getLogger(__name__)
 
+_ONE_JOB = Jobs()
 _SOURCE_FILES = ("final.mdl", "final.mat", "tree", "ali.*.gz", "trans.*")
 
 
@@ -46,7 +48,7 @@ def train_stage(
     out: Path,
     alignments: Path | None = None,
     *,
-    jobs: Jobs = Jobs(),  # noqa: B008 (It is frozen.)
+    jobs: Jobs = _ONE_JOB,
     recipe: FeatureRecipe | None = None,
     cache: Path | None = None,
 ) -> Trained:
@@ -72,6 +74,22 @@ def train_stage(
     return _run(steps.schedule(stage, source), vars(stage), inputs, out, jobs, cache)
 
 
+def train_sat(
+    plan: Plan,
+    data: Path,
+    lang: Path,
+    alignments: Path,
+    out: Path,
+    *,
+    jobs: Jobs = _ONE_JOB,
+    cache: Path | None = None,
+) -> Trained:
+    """Speaker-adapted training with transforms of the means, from the alignments' model."""
+    source = ModelDir.read(alignments)
+    inputs = _Inputs(data, LangDir.read(lang), source, FeatureRecipe.from_model_dir(source), False)
+    return _run(sat.schedule(plan, source), vars(plan), inputs, out, jobs, cache)
+
+
 def train_map(
     data: Path,
     lang: Path,
@@ -79,7 +97,7 @@ def train_map(
     out: Path,
     tau: float = 20.0,
     *,
-    jobs: Jobs = Jobs(),  # noqa: B008
+    jobs: Jobs = _ONE_JOB,
 ) -> Trained:
     """As Kaldi's `train_map.sh`: one MAP update of the means of the alignments' model."""
     if not 0 <= tau < math.inf:

@@ -10,7 +10,7 @@ from abc import abstractmethod
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -52,13 +52,14 @@ class State:
     occupancies: Path | None = None
     lda: Path | None = None
     full_lda: Path | None = None
+    companion: Path | None = None  # a `final.NAME.npz`
 
     def files(self) -> list[Path]:
         return [value for value in vars(self).values() if isinstance(value, Path)]
 
     def read_model(self) -> AcousticModel:
         assert self.model
-        return read_model(self.model)
+        return _read_model(self.model, self.model.stat().st_ctime_ns)
 
     def read_tree(self) -> PhoneticTree:
         assert self.tree
@@ -82,6 +83,12 @@ class State:
         """The records of all shards."""
         for shard in range(self.num_shards):
             yield from read_shard(folder / str(shard))
+
+
+@lru_cache(maxsize=1)
+def _read_model(path: Path, changed: int) -> AcousticModel:
+    """A step and its jobs on this machine all want the same model."""
+    return read_model(path)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from kaldiplug.adapt.accumulate import Evidence
 from kaldiplug.adapt.fit import Fitted, fit
 from kaldiplug.adapt.registry import Chain, parse_method
 from kaldiplug.adapt.system import System
@@ -15,7 +16,7 @@ from kaldiplug.formats.matrix import read_matrix
 from kaldiplug.model.arrays import Array
 from kaldiplug.pipeline.training.shards import Record
 from kaldiplug.pipeline.training.state import Batch, Pass, whole_transform
-from kaldiplug.train.accumulate import aligned_evidence
+from kaldiplug.train.accumulate import aligned_pdfs
 
 # About an hour is ample for one matrix, and bounds the memory that a prolific speaker takes.
 _MAX_BATCHES = 20
@@ -45,8 +46,8 @@ class Adapt(Pass):
         for _, group in itertools.groupby(batches, lambda batch: batch.speaker):
             heard = list(itertools.islice(group, _MAX_BATCHES))
             evidence = [
-                aligned_evidence(system, batch.plain_features, batch.alignment, self.silence_weight)
-                for batch in heard
+                Evidence(x.plain_features, aligned_pdfs(system, x.alignment, self.silence_weight))
+                for x in heard
             ]
             fitted = fit(chain, system, evidence, previous=_earlier(chain, system, heard[0].steps))
             steps = [unchanged if s.transform is None else s.transform for s in fitted.steps]
