@@ -8,14 +8,27 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from kaldiplug.adapt.estimator import Estimator as Estimator
+    from kaldiplug.adapt.registry import register as register
+    from kaldiplug.adapt.statistics import Statistics as Statistics
+    from kaldiplug.adapt.system import Adaptation as Adaptation
+    from kaldiplug.adapt.system import System as System
     from kaldiplug.errors import KaldiplugError as KaldiplugError
     from kaldiplug.pipeline.decode import decode as decode
+    from kaldiplug.pipeline.online import OnlineDecoder as OnlineDecoder
     from kaldiplug.pipeline.result import DecodeResult as DecodeResult
 
 _MODULES = {
     "KaldiplugError": "errors",
     "decode": "pipeline.decode",
     "DecodeResult": "pipeline.result",
+    "OnlineDecoder": "pipeline.online",
+    # What a new estimator needs.
+    "Estimator": "adapt.estimator",
+    "register": "adapt.registry",
+    "Statistics": "adapt.statistics",
+    "System": "adapt.system",
+    "Adaptation": "adapt.system",
 }
 __all__ = list(_MODULES)
 

@@ -30,7 +30,7 @@ class Estimator(ABC):
         return 1
 
     def needs_grams(self, system: System) -> bool:
-        """Whether `update` reads `Statistics.grams`, as feature transforms with full rows do."""
+        """True of feature transforms: `update` reads `grams` in place of `sums` and `squares`."""
         return False
 
     def start(self, system: System) -> Adaptation:

@@ -9,7 +9,10 @@ from kaldiplug.model.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Statistics:
-    """Posterior-weighted sums over frames x, for G Gaussians, in double precision."""
+    """Posterior-weighted sums over frames x, for G Gaussians, in double precision.
+
+    Where there are `grams`, they stand in for `sums` and `squares`, which then have no columns.
+    """
 
     counts: Array  # (G,) occupancies
     sums: Array  # (G, D) of x

@@ -16,7 +16,7 @@ def command(
     graph: Annotated[Path, typer.Argument(help="A graph directory, with HCLG.fst.")],
     data: Annotated[Path, typer.Argument(help="A data directory, or a folder of audio.")],
     out: Annotated[Path, typer.Argument(help="The decode directory to write.")],
-    method: Annotated[str, typer.Option(help=METHOD_HELP)] = "fmllr",
+    method: Annotated[str | None, typer.Option(help=METHOD_HELP)] = None,
     nj: Nj = 1,
     cmd: Cmd = None,
     **options: Any,

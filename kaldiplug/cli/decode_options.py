@@ -14,8 +14,10 @@ HELP = {
     "lang": "Lang directory or lexicon, for transcripts. [default: found in the recipe]",
     "enrol": "Adapt on this data directory of the same speakers, with its text if it has one.",
     "pool": "Adapt on this data directory of other speakers, with its text if it has one.",
+    "cohort": "Learn this many times from DATA's other speakers, as from an untranscribed pool.",
     "passes": "How many times the adaptation is estimated, each from a new search.",
     "posteriors": "lattice (forward-backward) or best-path (Viterbi).",
+    "posterior_acwt": "The acoustic scale of lattice posteriors. [default: --acwt]",
     "guide": "Weigh words by confidence: posterior or nbest; posterior:0.8 is a threshold.",
     "silence_weight": "The weight of silence frames in adaptation.",
     "adapt_seconds": "Adapt on only this much of each speaker's speech.",
@@ -24,7 +26,7 @@ HELP = {
     "beam": "The search's beam.",
     "max_active": "The most tokens that the search keeps on a frame.",
     "lattice_beam": "The lattice's beam.",
-    "acwt": "The acoustic scale of the search and of posteriors.",
+    "acwt": "The acoustic scale of the search.",
     "first_beam": "--beam for the first pass.",
     "first_max_active": "--max-active for the first pass.",
     "lmwt": "The LM weight of the hypotheses in OUT/text.",
@@ -32,6 +34,7 @@ HELP = {
     "si_dir": "A finished decode of DATA, to serve as the first pass.",
     "transform_dir": "Start from the speakers' transforms in this directory's trans.JOB.",
     "adaptation_dir": "Start from what `kaldiplug adapt` stored in this directory.",
+    "model": "The model file to adapt, in place of final.mdl.",
 }
 
 Nj = Annotated[int, typer.Option(help="The number of parallel jobs.")]

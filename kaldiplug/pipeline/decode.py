@@ -10,9 +10,11 @@ from typing import Any
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.formats.aligner import open_model
 from kaldiplug.formats.files import write_text
+from kaldiplug.pipeline.auto import choose
 from kaldiplug.pipeline.driver import Driver
 from kaldiplug.pipeline.jobs import Jobs
 from kaldiplug.pipeline.outputs import COMPLETE, DECODE_FILES, PassOutput
+from kaldiplug.pipeline.pooling import cohort_verdict
 from kaldiplug.pipeline.result import DecodeResult
 from kaldiplug.pipeline.run import Run
 from kaldiplug.pipeline.settings import Settings
@@ -28,7 +30,7 @@ def decode(
     graph: str | Path,
     data: str | Path,
     out: str | Path,
-    method: str = "fmllr",
+    method: str | None = None,
     *,
     nj: int = 1,
     cmd: str | None = None,
@@ -83,6 +85,7 @@ def run_decode(
             final.speakers(),
             final.skipped,
             round(driver.cpu_seconds, 2),
+            " ".join(filter(None, [run.choice, cohort_verdict(run, outcome.pooled)])) or None,
         )
         if first and first_out:
             with open_workspace(first_out, "") as first_space:
@@ -105,7 +108,10 @@ def open_run(settings: Settings, out: Path, purpose: Any = None) -> Iterator[tup
     with open_workspace(out, fingerprint((settings, purpose), Run.inputs(settings))) as space:
         model_dir = open_model(settings.model_dir, space.work)
         lang = open_lang(settings.lang, model_dir, space.work) if settings.lang else None
-        run = Run(replace(settings, model_dir=model_dir, lang=lang), space.work)
+        graph = lang if lang and settings.graph == settings.lang else settings.graph
+        run = Run(replace(settings, graph=graph, model_dir=model_dir, lang=lang), space.work)
+        if settings.method == "auto":
+            run = choose(run)
         with run.loaded():
             run.plan  # noqa: B018 (So is a method that does not parse.)
             yield run, space

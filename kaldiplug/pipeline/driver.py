@@ -8,8 +8,9 @@ from kaldiplug.errors import KaldiplugError
 from kaldiplug.pipeline.heard import Heard
 from kaldiplug.pipeline.jobs import Jobs
 from kaldiplug.pipeline.kaldi_pass import import_lattices
+from kaldiplug.pipeline.online_pass import OnlinePass
 from kaldiplug.pipeline.passes import AdaptedPass, FirstPass
-from kaldiplug.pipeline.pooling import PoolFit
+from kaldiplug.pipeline.pooling import Gather, PoolFit
 from kaldiplug.pipeline.run import Run
 from kaldiplug.pipeline.settings import Source
 from kaldiplug.pipeline.task import Task
@@ -62,24 +63,40 @@ class Driver:
 
     def _adapt(self, source: Source, target: Source | None) -> Outcome:
         settings, plan = self.run.settings, self.run.plan
-        earlier = self.first_pass(source) if plan.own else None
-        pooled = self._learn_from(self._source(settings.pool)) if plan.pooled else None
-        task = AdaptedPass(self.run, source, target, earlier, pooled, settings.passes)
+        cohort = (target or source) if settings.cohort else None
+        pooled, heard = self._learn_from_others(cohort) if plan.pooled else (None, {})
+        task: Task
+        if settings.online:
+            task = OnlinePass(self.run, source, target, pooled)
+        else:
+            earlier = (heard.get(source) or self.first_pass(source)) if plan.own else None
+            task = AdaptedPass(self.run, source, target, earlier, pooled, settings.passes)
         label = "final pass" if target else "adaptation"
         final = self._run(task, self._units(target or source), self.run.work / "final", label)
         return Outcome(final, self._first_passes.get(Source(settings.data)), pooled)
 
-    def _learn_from(self, pool: Source) -> Path:
-        work, units = self.run.work, self._units(pool)
-        heard, pooled = self.first_pass(pool), None
-        for index in range(self.run.settings.passes):
-            if index or self.run.plan.normalising:
-                task = AdaptedPass(self.run, pool, pool, heard, pooled, normalising=True)
-                heard = self._run(task, units, work / f"pool.{index}", f"pool pass {index + 1}")
-            fit = PoolFit(self.run, pool, heard, pooled)
-            pooled = self._run(fit, 1, work / f"pooled.{index}", f"pool estimate {index + 1}")
-        assert pooled
-        return pooled
+    def _learn_from_others(self, cohort: Source | None) -> tuple[Path | None, dict[Source, Path]]:
+        """What the pool and the cohort taught, and the last pass over each of them."""
+        run, settings = self.run, self.run.settings
+        pool = self._source(settings.pool) if settings.pool else None
+        teachers = {name: s for name, s in (("pool", pool), ("cohort", cohort)) if s}
+        heard = {source: self.first_pass(source) for source in teachers.values()}
+        pooled = None
+        for number in range(1, (settings.cohort or settings.passes) + 1):
+            gathered = {}
+            for name, source in teachers.items():
+                units, label = self._units(source), f"{name} pass {number}"
+                if pooled or run.plan.normalising:
+                    estimates = settings.passes if number == 1 else 1
+                    task = AdaptedPass(run, source, source, heard[source], pooled, estimates, True)
+                    heard[source] = self._run(task, units, run.work / f"{name}.{number}", label)
+                folder = run.work / f"{name}.{number}.evidence"
+                gather = Gather(run, source, heard[source])
+                gathered[name] = self._run(gather, units, folder, f"{label} posteriors")
+            fit = PoolFit(run, gathered.get("pool"), gathered.get("cohort"), pooled)
+            folder = run.work / f"pooled.{number}"
+            pooled = self._run(fit, run.folds, folder, f"shared estimate {number}")
+        return pooled, heard if run.plan.normalising else {}
 
     def _run(self, task: Task, units: int, folder: Path, label: str) -> Path:
         outputs = self.jobs.run(task, units, folder, label)

@@ -1,10 +1,12 @@
 """A speaker's lattices as evidence for the estimators, kept on disk while they reread it."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import IO
 
 from kaldiplug.adapt.accumulate import Evidence
 from kaldiplug.errors import KaldiplugError
+from kaldiplug.model.arrays import Array
 from kaldiplug.model.lattice import CompactLattice
 from kaldiplug.model.posteriors import Posteriors
 from kaldiplug.pipeline.recognizer import Recognizer
@@ -17,6 +19,7 @@ def speaker_evidence(
     source: Source,
     speaker: str,
     lattice_of: Callable[[str], CompactLattice],
+    silence_weight: float | None = None,
 ) -> Iterator[Evidence]:
     """From the first `--adapt-seconds` of the speaker's utterances, or from all."""
     left = recognizer.adaptation_frames
@@ -24,7 +27,7 @@ def speaker_evidence(
         lattice = lattice_of(key)
         if lattice.num_states:
             try:
-                evidence = recognizer.evidence(source, lattice, features)
+                evidence = recognizer.evidence(source, lattice, features, silence_weight)
             except KaldiplugError as error:
                 raise KaldiplugError(f"{source.path}: utterance {key}: {error}") from None
             posteriors = evidence.posteriors
@@ -34,18 +37,34 @@ def speaker_evidence(
         left -= len(features)
 
 
-class SpooledEvidence(Iterable[Evidence]):
+def write_evidence(stream: IO[bytes], evidence: Iterable[Evidence]) -> None:
+    for index, each in enumerate(evidence):
+        entries = {name: getattr(each.posteriors, name) for name in ("frames", "ids", "weights")}
+        write_record(stream, str(index), arrays={"features": each.features, **entries})
+
+
+class StoredEvidence(Iterable[Evidence]):
     """May be read many times, and holds one utterance in memory."""
+
+    def __init__(self, paths: Sequence[Path], transform: Array | None = None) -> None:
+        self._paths, self._transform = paths, transform
+
+    def transformed(self, transform: Array | None) -> "StoredEvidence":
+        return StoredEvidence(self._paths, transform)
+
+    def __iter__(self) -> Iterator[Evidence]:
+        for records in map(Records, self._paths):
+            for name in filter(str.isdigit, records.notes):
+                arrays = records.arrays(name)
+                features = arrays.pop("features")
+                evidence = Evidence(features, Posteriors(len(features), **arrays))
+                yield evidence.transformed(self._transform)
+
+
+class SpooledEvidence(StoredEvidence):
+    """Writes `evidence` to `path` first."""
 
     def __init__(self, evidence: Iterable[Evidence], path: Path) -> None:
         with path.open("wb") as stream:
-            for index, each in enumerate(evidence):
-                entries = {n: getattr(each.posteriors, n) for n in ("frames", "ids", "weights")}
-                write_record(stream, str(index), arrays={"features": each.features, **entries})
-        self._records = Records(path)
-
-    def __iter__(self) -> Iterator[Evidence]:
-        for name in self._records.notes:
-            arrays = self._records.arrays(name)
-            features = arrays.pop("features")
-            yield Evidence(features, Posteriors(len(features), **arrays))
+            write_evidence(stream, evidence)
+        super().__init__([path])

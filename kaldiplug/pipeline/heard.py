@@ -26,18 +26,18 @@ def lattice_arrays(lattice: Lattice | CompactLattice) -> dict[str, Array]:
 
 class HeardWriter:
     def __init__(self, stream: IO[bytes]) -> None:
-        self._stream = stream
+        self.stream = stream
         self.summary: dict[str, Any] = {"skipped": {}}
 
     def steps(self, steps: Sequence[Adaptation], base: Mixtures, name: str = "steps") -> None:
-        write_record(self._stream, f" {name}", arrays=pack(steps, base))
+        write_record(self.stream, f" {name}", arrays=pack(steps, base))
 
     def utterance(self, key: str, lattice: CompactLattice, words: list[str]) -> None:
         if lattice.num_states == 0:
             self.skip({key: "the search found no path"})
             return
         frames = int(frames_of(lattice).max(initial=-1)) + 1
-        write_record(self._stream, key, {"frames": frames, "words": words}, lattice_arrays(lattice))
+        write_record(self.stream, key, {"frames": frames, "words": words}, lattice_arrays(lattice))
 
     def skip(self, reasons: Mapping[str, str]) -> None:
         self.summary["skipped"].update(reasons)

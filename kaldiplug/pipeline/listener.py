@@ -13,9 +13,10 @@ from kaldiplug.adapt.statistics import Statistics
 from kaldiplug.adapt.system import Adaptation, System
 from kaldiplug.features.cmvn import cmvn_statistics
 from kaldiplug.model.arrays import Array
+from kaldiplug.model.mixtures import Mixtures
 from kaldiplug.model.posteriors import Posteriors
 from kaldiplug.pipeline.recognizer import Recognizer
-from kaldiplug.pipeline.store import _check, _under, pack, unpack
+from kaldiplug.pipeline.store import check_step, pack, under, unpack
 
 
 class Listener:
@@ -91,14 +92,24 @@ class Listener:
 
     def restore(self, arrays: Mapping[str, Array]) -> None:
         """Raises KeyError, TypeError or ValueError if `arrays` are not of this chain and model."""
-        states = unpack(_under(arrays, "states."), self._start.mixtures)
+        states = unpack(under(arrays, "states."), self._start.mixtures)
         for state in states:
-            _check(state, self._start.mixtures)
+            check_step(state, self._start.mixtures)
         if states:
-            totals = [Statistics(**_under(arrays, f"total{i}.")) for i in range(len(states))]
+            totals = [Statistics(**under(arrays, f"total{i}.")) for i in range(len(states))]
+            for state, total in zip(states, totals, strict=True):
+                _check_total(total, state.mixtures)
             self._fit.restore(states, totals)
         self._cmvn, self._block = arrays.get("cmvn"), []
         for index in range(int(arrays["waiting"])):
-            entries = _under(arrays, f"waiting{index}.")
+            entries = under(arrays, f"waiting{index}.")
             features = entries.pop("features")
             self._block.append(Evidence(features, Posteriors(len(features), **entries)))
+
+
+def _check_total(total: Statistics, mixtures: Mixtures) -> None:
+    count, dim = mixtures.num_gaussians, mixtures.dim
+    moments = [(count,), (count, dim), (count, dim)]
+    grams = [(count,), (count, 0), (count, 0), (dim, dim + 1, dim + 1), (dim, dim + 1)]
+    if [array.shape for array in total.arrays().values()] not in (moments, grams):
+        raise ValueError("the statistics do not have the model's shape")

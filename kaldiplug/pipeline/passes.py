@@ -129,7 +129,9 @@ class AdaptedPass(_Pass):
         def lattice_of(key: str) -> CompactLattice:
             if lattices is None:
                 return earlier.lattice(key)
-            beam = min(POSTERIOR_BEAM, recognizer.settings.lattice_beam)
+            beam = recognizer.settings.lattice_beam
+            if not recognizer.settings.posterior_acwt:  # Flatter posteriors need all the paths.
+                beam = min(beam, POSTERIOR_BEAM)
             return recognizer.compact(source, Lattice(**lattices.arrays(key)), beam)
 
         for estimate in range(self.estimates):

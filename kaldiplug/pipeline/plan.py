@@ -17,7 +17,7 @@ class Plan:
 
     @classmethod
     def of(cls, recognizer: Recognizer) -> "Plan":
-        """With a pool, feature transforms that lead a chain stay with the single speaker.
+        """With a pool or a cohort, feature transforms that lead a chain stay with one speaker.
 
         So `fmllr+map` learns one model from the pool's fMLLR features, as SAT would. Any other
         chain is learnt whole from the pool, and once more from the speaker's enrolment if any.
@@ -25,13 +25,14 @@ class Plan:
         settings = recognizer.settings
         chain = parse_method(settings.method)
         system = recognizer.system_for(chain)
-        if not settings.pool:
+        if not (settings.pool or settings.cohort):
             return cls(system, (), (), chain)
         leading = tuple(takewhile(lambda step: step.needs_grams(system), chain))
         if 0 < len(leading) < len(chain):
             return cls(system, leading, chain[len(leading) :], leading)
-        return cls(system, (), chain, chain if settings.enrol else ())
+        return cls(system, (), chain, chain if settings.enrol or settings.online else ())
 
 
 def check_method(method: str) -> None:
-    parse_method(method)
+    if method != "auto":
+        parse_method(method)

@@ -90,7 +90,7 @@ class Recognizer:
             role = [settings.data, settings.enrol, settings.pool].index(path)
             cache = self._cache / f"mfcc.{role}" if self._cache else None
             assert self.system.features is not None
-            self._corpora[path] = Corpus(path, self.system.features, cache)
+            self._corpora[path] = Corpus(path, self.system.features, cache, warn=False)
         return self._corpora[path]
 
     def speakers(self, path: Path) -> list[str]:
@@ -163,19 +163,28 @@ class Recognizer:
             return lattice.as_compact()
         return determinize(lattice, self.settings.acwt, beam)
 
-    def evidence(self, source: Source, lattice: CompactLattice, features: Array) -> Evidence:
+    def evidence(
+        self,
+        source: Source,
+        lattice: CompactLattice,
+        features: Array,
+        silence_weight: float | None = None,
+    ) -> Evidence:
         """From a lattice that is not empty."""
         settings = self.settings
+        acwt = (not source.supervised and settings.posterior_acwt) or settings.acwt
         if settings.posteriors == "lattice":
-            posteriors = lattice_posteriors(lattice, settings.acwt)
+            posteriors = lattice_posteriors(lattice, acwt)
         else:
-            best = best_path(lattice, 1 / settings.acwt)
+            best = best_path(lattice, 1 / acwt)
             assert best is not None
             posteriors = Posteriors.from_alignment(best.alignment)
-        posteriors = pdf_posteriors(posteriors, self.system, settings.silence_weight)
+        posteriors = pdf_posteriors(
+            posteriors, self.system, silence_weight or settings.silence_weight
+        )
         if self.guidance and not source.supervised:
             edges = self.system.model.transitions, self.graph_dir.word_boundaries
-            weights = self.guidance.frame_weights(lattice, settings.acwt, *edges)
+            weights = self.guidance.frame_weights(lattice, acwt, *edges)
             posteriors = posteriors.scaled(weights[posteriors.frames])
         return Evidence(features, posteriors)
 

@@ -3,20 +3,26 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 from kaldiplug.adapt.system import Adaptation
+from kaldiplug.model.mixtures import Mixtures
 from kaldiplug.pipeline.heard import Heard
 from kaldiplug.pipeline.plan import Plan
 from kaldiplug.pipeline.recognizer import Recognizer
 from kaldiplug.pipeline.settings import Settings
 from kaldiplug.pipeline.workspace import corpus_files
 
+FOLDS = 10
+"""A speaker learns from nine tenths of the cohort. More folds cost more and add little."""
+
 
 @dataclass(frozen=True)
 class Run:
     settings: Settings
     work: Path
+    choice: str | None = None  # why `auto` chose these settings
 
     @property
     def recognizer(self) -> Recognizer:
@@ -33,7 +39,19 @@ class Run:
         """What comes before the speaker's own steps: what was given, then what the pool taught."""
         given, base = self.recognizer.given, self.plan.system.mixtures
         steps = [given(speaker) if given else Adaptation(base)]
-        return [*steps, *Heard(pooled / "0").steps(base)] if pooled else steps
+        return [*steps, *_read_steps(pooled / str(self.fold(speaker)), base)] if pooled else steps
+
+    @property
+    def folds(self) -> int:
+        return min(FOLDS, len(self._units)) if self.settings.cohort else 1
+
+    def fold(self, speaker: str) -> int:
+        """Neighbours share a fold, so that a job seldom has to load another fold's model."""
+        return self._units.get(speaker, 0) * self.folds // len(self._units)
+
+    @property
+    def _units(self) -> dict[str, int]:
+        return self.recognizer.units(self.settings.data)
 
     @staticmethod
     def inputs(settings: Settings, *more: Path) -> list[Path]:
@@ -51,3 +69,8 @@ class Run:
 
 
 _loaded: dict[Run, Recognizer] = {}
+
+
+@lru_cache(maxsize=2)
+def _read_steps(path: Path, base: Mixtures) -> tuple[Adaptation, ...]:
+    return Heard(path).steps(base)

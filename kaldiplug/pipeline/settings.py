@@ -7,6 +7,8 @@ from typing import Any
 
 from kaldiplug.errors import KaldiplugError
 
+DEFAULT_METHOD = "fmllr"
+
 
 @dataclass(frozen=True)
 class Source:
@@ -29,8 +31,10 @@ class Settings:
     # What adaptation learns from.
     enrol: Path | None = None
     pool: Path | None = None
+    cohort: int = 0
     passes: int = 2
     posteriors: str = "lattice"
+    posterior_acwt: float | None = None
     guide: str | None = None
     silence_weight: float = 0.01
     adapt_seconds: float | None = None
@@ -65,12 +69,14 @@ class Settings:
             elif isinstance(value, int | float) and not isinstance(value, bool):
                 if not math.isfinite(value):
                     raise KaldiplugError(f"{option} must be a number, not {value}")
-                if field.name == "silence_weight" and value < 0:
+                if field.name in ("silence_weight", "cohort") and value < 0:
                     raise KaldiplugError(f"{option} cannot be negative")
-                if field.name not in ("silence_weight", "penalty") and value <= 0:
+                if field.name not in ("silence_weight", "cohort", "penalty") and value <= 0:
                     raise KaldiplugError(f"{option} must be above 0, not {value}")
         if self.posteriors not in ("lattice", "best-path"):
             raise KaldiplugError(f"--posteriors is lattice or best-path, not {self.posteriors!r}")
+        if self.online and self.cohort:
+            raise KaldiplugError("--cohort learns from later utterances, which --online must not")
         if self.transform_dir and self.adaptation_dir:
             raise KaldiplugError("give --transform-dir or --adaptation-dir, not both")
 
@@ -85,14 +91,24 @@ class Settings:
             options["model_dir"] = next((p for p in near if (p / "final.mdl").exists()), None)
         if options["model_dir"] is None:
             raise KaldiplugError(f"no final.mdl is above {out} or {graph}; give --model-dir")
+        if options.get("method") is None:
+            adapted = options.get("transform_dir") or options.get("adaptation_dir")
+            options["method"] = "none" if adapted else DEFAULT_METHOD
         return cls(graph, Path(data), **options)
 
     def for_first_pass(self) -> "Settings":
         """Without what cannot change a first pass, so that methods may share one."""
         kept = ("lang", "acwt", "first_beam", "first_max_active", "lattice_beam", "lmwt", "penalty")
-        kept += ("si_dir", "transform_dir", "adaptation_dir", "model", "alignment_model")
+        kept += ("si_dir", "transform_dir", "adaptation_dir", "alignment_model")
+        if self.transform_dir or self.adaptation_dir or not self.is_speaker_adaptive:
+            kept += ("model",)
         plain = Settings(self.graph, self.data, self.model_dir, "none")
         return replace(plain, **{name: getattr(self, name) for name in kept})
+
+    @property
+    def is_speaker_adaptive(self) -> bool:
+        """Whether the first pass has a model of its own, as a SAT system's does."""
+        return bool(self.alignment_model) or (self.model_dir / "final.alimdl").exists()
 
     @property
     def paths(self) -> list[Path]:

@@ -42,16 +42,16 @@ def pack(steps: Sequence[Adaptation], base: Mixtures) -> dict[str, Array]:
 def unpack(arrays: Mapping[str, Array], base: Mixtures) -> tuple[Adaptation, ...]:
     steps = []
     for index in range(int(arrays["steps"])):
-        own = _under(arrays, f"{index}.")
+        own = under(arrays, f"{index}.")
         if "offsets" in own:
             base = Mixtures(*(own[name] for name in _MIXTURE_FIELDS))
         frames, gain = own["figures"].tolist()
-        fallback, parameters = str(own["fallback"]) or None, _under(own, "parameters.")
+        fallback, parameters = str(own["fallback"]) or None, under(own, "parameters.")
         steps.append(Adaptation(base, own.get("transform"), frames, gain, fallback, parameters))
     return tuple(steps)
 
 
-def _under(arrays: Mapping[str, Array], prefix: str) -> dict[str, Array]:
+def under(arrays: Mapping[str, Array], prefix: str) -> dict[str, Array]:
     return {k.removeprefix(prefix): value for k, value in arrays.items() if k.startswith(prefix)}
 
 
@@ -103,7 +103,7 @@ class Store:
         try:
             steps = unpack(load_arrays(file, KIND, VERSION), base)
             for step in steps:
-                _check(step, base)
+                check_step(step, base)
         except (ValueError, KeyError, TypeError, IndexError) as error:
             raise KaldiplugError(f"{file}: damaged: {error!r}") from None
         return steps
@@ -115,7 +115,7 @@ class Store:
         return self.path / f"adaptation.{number}.npz"
 
 
-def _check(step: Adaptation, base: Mixtures) -> None:
+def check_step(step: Adaptation, base: Mixtures) -> None:
     """Kernels index by these shapes without looking."""
     mixtures, dim = step.mixtures, base.dim
     offsets, count = mixtures.offsets, mixtures.num_gaussians

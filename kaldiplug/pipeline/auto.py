@@ -1,0 +1,3 @@
+"""x"""
+def choose(run):
+    return run
