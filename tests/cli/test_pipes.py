@@ -8,9 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.special import softmax
 
-from kaldiplug.adapt.accumulate import Evidence, share_out
-from kaldiplug.adapt.system import Adaptation
 from kaldiplug.cli import app
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.formats import codecs
@@ -38,6 +37,13 @@ PROGRAMS = {
 INPUTS = "--spk2utt=ark:spk2utt final.mdl ark:feats"
 
 
+def gaussian_shares(features, pdfs):
+    """(T, 2) for the two Gaussians of each frame's pdf."""
+    mixtures, rows, x = MODEL.mixtures, 2 * pdfs[:, None] + [0, 1], features[:, None]
+    terms = x * mixtures.means_invvars[rows] - x**2 * mixtures.inv_vars[rows] / 2
+    return softmax(mixtures.gconsts[rows] + terms.sum(axis=2), axis=1)
+
+
 @pytest.fixture(autouse=True)
 def files(tmp_path, monkeypatch):
     """Two speakers of two utterances, whose features are the model's own plus a shift."""
@@ -47,7 +53,7 @@ def files(tmp_path, monkeypatch):
         frames, ids = toy.sample(MODEL, rng.integers(1, 6, 40), rng)
         features[key], posteriors[key] = frames + SHIFTS[key[0]], Posteriors.from_alignment(ids)
         pdfs = posteriors[key].relabelled(MODEL.transitions.pdf_ids)
-        shares = share_out(Adaptation(MODEL.mixtures), Evidence(features[key], pdfs))[0]
+        shares = gaussian_shares(features[key], pdfs.ids).ravel()
         offsets = 2 * np.arange(len(ids) + 1)
         gaussians[key] = GaussianPosteriors(len(ids), pdfs.frames, pdfs.ids, offsets, shares)
     write_model("final.mdl", MODEL)
