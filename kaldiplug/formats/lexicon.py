@@ -1,5 +1,6 @@
 """Pronunciation lexicons: Kaldi's files and `dict` directories, CMUdict, and the aligner's."""
 
+import logging
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -7,6 +8,8 @@ from pathlib import Path
 
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.formats.files import read_lines
+
+logger = logging.getLogger(__name__)
 
 Groups = tuple[tuple[str, ...], ...]
 
@@ -46,7 +49,9 @@ class Lexicon:
     speech: Groups
     optional_silence: str
     oov: str  # the word that stands for unknown ones
-    extra_questions: Groups = ()
+    extra_questions: logger = logging.getLogger(__name__)
+
+Groups = ()
     pauses: Pauses = Pauses()
 
     @classmethod
@@ -125,6 +130,13 @@ def read_pronunciations(path: str | Path) -> tuple[Pronunciation, ...]:
         for number, line in enumerate(read_lines(path), 1)
         if (fields := line.split(" # ")[0].split()) and not line.startswith(";;;")
     ]
+    # A line that starts with # is a comment, unless the rest could be how that sign is said.
+    inventory = {phone for _, fields in rows if fields[0] != "#" for phone in fields[1:]}
+    rows = [(n, f) for n, f in rows if f[0] != "#" or (f[1:] and inventory.issuperset(f[1:]))]
+    if foreign := next((n for n, f in rows if re.search("[\udc80-\udcff]", f[0])), None):
+        logger.warning(
+            "%s, line %d is not in UTF-8: only text in the same encoding will match", path, foreign
+        )
     # Some phone sets have digits for phones, so a bare one is a number only among other numbers.
     seconds = [fields[1] for _, fields in rows if len(fields) > 2]
     weighted = any(map(_FRACTION.fullmatch, seconds)) or set(seconds) == {"1"}
@@ -151,6 +163,8 @@ def _pronunciation(fields: list[str], weighted: bool, where: str) -> Pronunciati
             f"{where}: {word!r} has no phones; a line is a word and its phones, "
             "parted by spaces or tabs"
         )
+    if word[0] == word[-1] == phones[-1][-1] == '"':
+        raise KaldiplugError(f"{where}: the fields are in quotes; save the lexicon as plain text")
     for phone in phones:
         if _FRACTION.fullmatch(phone.replace(",", ".")):
             raise KaldiplugError(

@@ -114,6 +114,8 @@ def run_align(settings: AlignSettings, out: Path, jobs: Jobs) -> AlignResult:
             f"{settings.data} has no transcripts: a file `text`, or a .lab or .txt file "
             "beside each recording"
         )
+    if empty := [key for key, words in text.items() if not words]:
+        logger.warning("empty transcripts (%d, such as %s) align as silence", len(empty), empty[0])
     own = out.resolve()
     inputs += [file for file in corpus_files(settings.data) if own not in file.resolve().parents]
     with open_workspace(out, fingerprint(settings, inputs)) as space:

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from unicodedata import normalize
 
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.formats.files import to_bytes, write_text
@@ -91,7 +92,8 @@ def _restricted(lexicon: Lexicon, phones: Mapping[str, int], position_dependent:
     if not silence:
         raise KaldiplugError("cannot tell the model's silence phones; give its lang directory")
     by_case = {name.lower(): name for name in silence}
-    own = {name: name for name in bases}
+    own = {normalize(form, name): name for form in ("NFC", "NFD") for name in bases}
+    own |= {name: name for name in bases}
     for phone in (phone for group in lexicon.silence for phone in group):
         own.setdefault(phone, by_case.get(phone.lower(), silence[0]))
     usable, lost = [], []

@@ -68,6 +68,8 @@ def warn_of_unknown(unknown: Counter[str], fate: str) -> None:
     if unknown:
         shown = [word for word, _ in unknown.most_common(10)] + ["..."] * (len(unknown) > 10)
         logger.warning("words not in the lexicon (%d), %s: %s", len(unknown), fate, " ".join(shown))
+    if any(re.search("[\udc80-\udcff]", word) for word in unknown):
+        logger.warning("some of those words are not in UTF-8: save the text in that encoding")
 
 
 def _fold(text: str) -> str:

@@ -14,7 +14,7 @@ from kaldiplug.formats.lexicon import Pauses, Pronunciation, read_lexicon, read_
         ("at 0.9 0.0 2 1.1 a t", Pronunciation("at", ("a", "t"), 0.9, 0.0, 2.0, 1.1)),
         ("AT(2) AE1 T # a remark", Pronunciation("AT", ("AE1", "T"))),
         ("oeuf 9 f", Pronunciation("oeuf", ("9", "f"))),
-        (";;; CMUdict\n<s> SIL\n\n1.5 w\n1.5 w", Pronunciation("1.5", ("w",))),
+        (";;; CMUdict\n# Exported today\n<s> SIL\n\n1.5 w\n1.5 w", Pronunciation("1.5", ("w",))),
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -25,7 +25,17 @@ def test_forms_of_a_line(tmp_path, line, expected, encoding):
 
 @pytest.mark.parametrize(
     "line",
-    ["at", "at,a,t", "at 0.5", "at 1.5 a", "at -0.1 a", "at 0,5 a", "at .5 .5 .5 a", "at a #1"],
+    [
+        "at",
+        "at,a,t",
+        "at 0.5",
+        "at 1.5 a",
+        "at -0.1 a",
+        "at 0,5 a",
+        "at .5 .5 .5 a",
+        "at a #1",
+        '"at" "a t"',
+    ],
 )
 def test_a_bad_line_is_named(tmp_path, line):
     (tmp_path / "lexicon").write_text(f"ok 0.5 k\n\n{line}\n")
@@ -58,3 +68,9 @@ def test_a_dict_directory(tmp_path):
     (tmp_path / "nonsilence_phones.txt").write_text("a")
     with pytest.raises(KaldiplugError, match="'up' has the phone 'p'"):
         read_lexicon(tmp_path)
+
+
+def test_a_legacy_encoding_gets_a_notice(tmp_path, caplog):
+    (tmp_path / "lexicon").write_text("ok k\ncafé k", "cp1252")
+    assert len(read_pronunciations(tmp_path / "lexicon")) == 2
+    assert "line 2 is not in UTF-8" in caplog.text

@@ -66,3 +66,8 @@ def test_a_models_phones_keep_their_numbers(tmp_path, caplog):
     assert "lacks the phones zh" in caplog.text
     with pytest.raises(KaldiplugError, match=r"not for this model.*AH"):
         build(tmp_path, "x AH\n", phones=phones)
+
+
+def test_a_phone_with_a_decomposed_accent_is_the_models(tmp_path):
+    lang = build(tmp_path, "x c\u0327\n", phones={"<eps>": 0, "sil": 1, "\u00e7": 2})
+    assert "x x \u00e7\n" in (lang.path / "phones/align_lexicon.txt").read_text("utf-8")
