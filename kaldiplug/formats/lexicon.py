@@ -49,9 +49,7 @@ class Lexicon:
     speech: Groups
     optional_silence: str
     oov: str  # the word that stands for unknown ones
-    extra_questions: logger = logging.getLogger(__name__)
-
-Groups = ()
+    extra_questions: Groups = ()
     pauses: Pauses = Pauses()
 
     @classmethod
