@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import logging
 import os
 import re
 from collections.abc import Iterator
@@ -11,6 +12,8 @@ from typing import BinaryIO, cast
 
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.formats.inputs import read_bytes
+
+logger = logging.getLogger(__name__)
 
 # Only ASCII white space separates fields, as in Kaldi: a no-break space is part of its word.
 SPACE = " \t\r\n\f\v"
@@ -103,6 +106,8 @@ def split_key(line: str) -> tuple[str, str]:
 def parse_mapping(lines: list[str], name: str | Path) -> dict[str, str]:
     """The rest of each line by its first field. A key may repeat only with the same value."""
     mapping: dict[str, str] = {}
+    if spaced := [number for number, line in enumerate(lines, 1) if "\xa0" in line]:
+        logger.warning("%s, line %d: a no-break space does not separate fields", name, spaced[0])
     for number, line in enumerate(lines, 1):
         key, value = split_key(line)
         if key and mapping.setdefault(key, value) != value:

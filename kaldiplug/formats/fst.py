@@ -7,7 +7,7 @@ import numpy as np
 from kaldiplug.formats import openfst
 from kaldiplug.formats.kinds import Kind
 from kaldiplug.formats.objects import Codec, read_object, write_object
-from kaldiplug.formats.openfst import Header, as_bits, as_costs
+from kaldiplug.formats.openfst import Header, as_bits
 from kaldiplug.formats.reader import Reader, shown
 from kaldiplug.formats.writer import Writer
 from kaldiplug.model.arrays import Array, offsets_of, rows_of
@@ -72,10 +72,13 @@ def _arc_rows(graph: Graph) -> Array:
 
 
 def _take_vector(reader: Reader, header: Header) -> Graph:
-    offsets, final_costs, arcs = openfst.take_vector_body(reader, header.num_states, 1)
-    ilabels, olabels, bits, targets = (column.copy() for column in arcs.T)
-    costs = bits.view(np.float32)
-    return Graph(header.start, offsets, ilabels, olabels, costs, targets, final_costs[:, 0])
+    states, arcs = _no_columns(2), _no_columns(4)
+    for start in range(0, header.num_states, _BLOCK):
+        count = min(_BLOCK, header.num_states - start)
+        offsets, final_costs, rows = openfst.take_vector_body(reader, count, 1)
+        _extend(states, np.column_stack([as_bits(final_costs), np.diff(offsets)]))
+        _extend(arcs, rows)
+    return _assemble(header, offsets_of(states[1]), states[0], arcs)
 
 
 def _take_const(reader: Reader, header: Header) -> Graph:
@@ -83,22 +86,37 @@ def _take_const(reader: Reader, header: Header) -> Graph:
     offsets = offsets_of(counts)
     in_order = counts.min(initial=0) >= 0 and np.array_equal(starts, offsets[:-1])
     reader.check(in_order and offsets[-1] == header.num_arcs, "the table of states is damaged")
-    ilabels, olabels, bits, targets = _take_columns(reader, header, header.num_arcs, 4, 4)
-    costs = bits.view(np.float32)
-    return Graph(header.start, offsets, ilabels, olabels, costs, targets, as_costs(final_bits))
+    del starts, counts
+    arcs = _take_columns(reader, header, header.num_arcs, 4, 4)
+    return _assemble(header, offsets, final_bits, arcs)
+
+
+def _assemble(header: Header, offsets: Array, final_bits: Array, arcs: list[Array]) -> Graph:
+    ilabels, olabels, bits, targets = arcs
+    costs, final_costs = bits.view(np.float32), final_bits.view(np.float32)
+    return Graph(header.start, offsets, ilabels, olabels, costs, targets, final_costs)
 
 
 def _take_columns(reader: Reader, header: Header, rows: int, width: int, kept: int) -> list[Array]:
     """The first `kept` columns of a table of int32."""
     if header.aligned:
         reader.take(-reader.offset % _ALIGNMENT)
-    columns = [np.empty(0, np.int32) for _ in range(kept)]
+    columns = _no_columns(kept)
     for start in range(0, rows, _BLOCK):
-        block = reader.array(min(_BLOCK, rows - start) * width, "<i4").reshape(-1, width)
-        for column, values in zip(columns, block.T, strict=False):
-            column.resize(start + len(block), refcheck=False)
-            column[start:] = values
+        _extend(columns, reader.array(min(_BLOCK, rows - start) * width, "<i4").reshape(-1, width))
     return columns
+
+
+def _no_columns(count: int) -> list[Array]:
+    return [np.empty(0, np.int32) for _ in range(count)]
+
+
+def _extend(columns: list[Array], rows: Array) -> None:
+    """Growing in place costs no copy, and trusts no count in a header."""
+    for column, values in zip(columns, rows.T, strict=False):
+        start = len(column)
+        column.resize(start + len(rows), refcheck=False)
+        column[start:] = values
 
 
 def _take_text(reader: Reader) -> Graph:

@@ -50,7 +50,7 @@ _TEXT_PATTERNS = {
     rb"[ \t]*\[[^\]\n]*\] \[": Kind.POSTERIORS,
     rb"[ \t]*\[": Kind.VECTOR,
     rb"[ \t]*\r?\n[0-9][^\n,]*(\n[0-9][^\n,]*)*,": Kind.LATTICE,
-    rb"[ \t]*\r?\n[0-9]+\t": Kind.GRAPH,
+    rb"[ \t]*\r?\n([0-9]+\t|0 [0-9])": Kind.GRAPH,
     rb"[0-9][0-9 ]* [0-9]+ +\[": Kind.GAUSSIAN_POSTERIORS,
     rb"[0-9][0-9 \t]*(\r?\n|$)": Kind.INT_VECTOR,
 }

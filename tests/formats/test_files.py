@@ -24,7 +24,10 @@ def test_text_however_it_was_saved(tmp_path, encoding, end):
     assert read_mapping(tmp_path / "t") == {"a": "né  x", "b": ""}
 
 
-def test_only_ascii_space_separates():
+def test_only_ascii_space_separates(tmp_path, caplog):
+    write_text(tmp_path / "t", "a b\nc\xa0d\n")
+    assert read_mapping(tmp_path / "t") == {"a": "b", "c\xa0d": ""}
+    assert "line 2: a no-break space" in caplog.text
     assert fields("a\xa0b\tc\u2028d \x1ce") == ["a\xa0b", "c\u2028d", "\x1ce"]
 
 

@@ -36,13 +36,14 @@ def test_kaldis_graphs_are_written_back_but_for_their_property_bits(speechocean,
     assert len(ours) > 100_000 and ours == theirs
 
 
-def test_a_const_graph_of_several_blocks():
+@pytest.mark.parametrize("codec", [GRAPH, CONST_GRAPH])
+def test_a_graph_of_several_blocks(codec):
     count = 600_000
     labels = np.arange(count, dtype=np.int32)
     costs = np.float32(labels)
     graph = replace(TOY, offsets=np.arange(count + 1), final_costs=costs, costs=costs + 1)
     graph = replace(graph, ilabels=labels, olabels=labels + 1, targets=labels[::-1])
-    assert same(decode(CONST_GRAPH.encode(graph), GRAPH), graph)
+    assert same(decode(codec.encode(graph), GRAPH), graph)
 
 
 @pytest.mark.parametrize("codec", [GRAPH, CONST_GRAPH])
