@@ -21,7 +21,7 @@ from kaldiplug.adapt.warping.systems import frame_precision, layout_of
 from kaldiplug.model.arrays import Array
 
 DEFAULT_PARAMETERS = 9
-DEFAULT_CLASSES = 4
+DEFAULT_CLASSES = 16
 
 
 @register
@@ -37,7 +37,7 @@ class AllPass(Estimator):
         allpass_biases      (R, C)
         allpass_transforms  (R, D, D + 1); `finish` adds the identity, for the means of silence
         allpass_classes     (G,) from `finish`: an index into those, on the side of the means
-        warps               (R, N, 2) a frequency of the model, and where the speaker has it, in Hz
+        warps               (R, points, 2) a frequency of the model and the speaker's, in Hz
     """
 
     name: ClassVar[str] = "allpass"
@@ -121,7 +121,6 @@ class AllPass(Estimator):
 
 
 def _curves(cepstra: Cepstra, poles: Array, on_features: bool) -> Array:
-    """(R, N, 2) in Hz. A warped spectrum has at w what the original had at theta(w)."""
-    angles = np.linspace(0, np.pi, cepstra.bins + 1)
-    warped, original = np.broadcast_arrays(angles, warp(poles, angles))
+    """(R, points, 2) in Hz. A warped spectrum has at w what the original had at theta(w)."""
+    warped, original = np.broadcast_arrays(cepstra.knots, warp(poles, cepstra.knots))
     return cepstra.hertz(np.stack([warped, original] if on_features else [original, warped], -1))

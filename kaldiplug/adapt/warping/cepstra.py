@@ -30,6 +30,11 @@ class Cepstra:
         """(N,) the centres of the bins."""
         return np.pi * (np.arange(self.bins) + 0.5) / self.bins
 
+    @cached_property
+    def knots(self) -> Array:
+        """(N + 2,) the centres and both ends of the axis: all of a warp that matters."""
+        return np.concatenate([[0], self.angles, [np.pi]])
+
     def hertz(self, angles: Array) -> Array:
         low, high = np.log1p(np.array([self.low, self.high]) / 700)
         position = (angles * self.bins / np.pi + 0.5) / (self.bins + 1)

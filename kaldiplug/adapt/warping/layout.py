@@ -80,4 +80,4 @@ class Layout:
     @cached_property
     def _used(self) -> Array:
         """The entries that a warp can change: only the diagonal blocks, in a delta system."""
-        return self.basis.any(axis=2)
+        return np.count_nonzero(self.basis, axis=2) > 0

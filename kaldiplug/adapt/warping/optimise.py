@@ -53,7 +53,7 @@ def refine(objective: Objective, start: Warps, size: int) -> Warps:
         trial = Warps(confined(warps.poles + steps[:, :size]), warps.biases + steps[:, size:])
         trial_changes = layout.changes(trial)
         gains = objective.values(trial_changes) - values
-        better = (gains > 0) & (np.diff(warp(trial.poles, layout.cepstra.angles)).min(axis=1) > 0)
+        better = (gains > 0) & (np.diff(warp(trial.poles, layout.cepstra.knots)).min(axis=1) > 0)
         result.poles[climbing[better]] = trial.poles[better]
         result.biases[climbing[better]] = trial.biases[better]
         changes[better], values[better] = trial_changes[better], (values + gains)[better]

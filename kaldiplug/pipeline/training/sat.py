@@ -74,13 +74,17 @@ def _start(plan: Plan, source: ModelDir, state: State, desk: Desk) -> State:
     assert state.features
     # A source that is speaker-adapted itself has its speaker-independent model beside it.
     independent = source.alignment_model or source.model
-    state = replace(state, model=desk.save("model", write_model, independent))
     speakers = tuple(dict.fromkeys(each.notes["speaker"] for each in state.records(state.features)))
+    state = replace(state, model=desk.save("model", write_model, independent))
     mixtures, classes = independent.mixtures, plan.first_classes(state.read_system())
     single = Canonical.unadapted(mixtures.collapsed(), classes, len(speakers))
     full = Canonical.unadapted(mixtures, classes[mixtures.pdf_ids], len(speakers))
-    paths = {"single": desk.save("single", _write, single), "full": desk.save("full", _write, full)}
-    return SatState(**vars(state), speakers=speakers, **paths)
+    return SatState(
+        **vars(state),
+        speakers=speakers,
+        single=desk.save("single", _write, single),
+        full=desk.save("full", _write, full),
+    )
 
 
 def _iterate(plan: Plan, iteration: Iteration, state: State, desk: Desk) -> State:

@@ -28,7 +28,7 @@ def warp_panels(warps: Mapping[str, Array]) -> str:
             top = kilohertz.max()
             axes.plot([0, top], [0, top], color=MUTED, linewidth=0.8, linestyle=":")
             for index, curve in enumerate(kilohertz):
-                axes.plot(*curve.T, **series(index) | {"marker": "", "linewidth": 1})
+                axes.plot(*curve.T, markevery=[], linewidth=1, **series(index))
             axes.set_title(f"{label(speaker, 22)}: {warp_factor(curves):.3f}", fontsize=10)
             axes.set(xlim=(0, top), ylim=(0, top), xlabel="model, kHz", ylabel="speaker, kHz")
     return plots[0].svg
