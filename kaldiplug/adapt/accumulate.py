@@ -97,13 +97,6 @@ def log_likelihood(adaptation: Adaptation, evidence: Iterable[Evidence]) -> floa
     return float(total)
 
 
-def share_out(scoring: Adaptation, utterance: Evidence) -> tuple[Array, float]:
-    """Each entry's weight shared among its pdf's Gaussians, end to end; and the log-likelihood."""
-    _check_fit(scoring.mixtures, utterance)
-    shares = _shares(scoring, utterance)
-    return shares.by_entry(), shares.log_likelihood
-
-
 def _row_statistics(target: Mixtures, batches: Iterable[tuple[Array, Shares]]) -> Statistics:
     counts, dim = np.zeros(target.num_gaussians), target.dim
     grams, crosses = np.zeros((dim, dim + 1, dim + 1)), np.zeros((dim, dim + 1))

@@ -48,7 +48,7 @@ class ClassTree:
         return covers
 
     def back_off(
-        self, counts: Array, min_count: float, solve: Callable[[Array], Solution | None]
+        self, counts: Array, min_count: float | Array, solve: Callable[[Array], Solution | None]
     ) -> tuple[dict[int, Solution], Array]:
         """Give each class the lowest node above it that has `min_count` frames and a solution.
 
@@ -56,7 +56,7 @@ class ClassTree:
         if it cannot. The result is the solutions by node, and each class's node (C,) or NO_NODE.
         """
         node_counts = self.covers @ np.bincount(self.classes, counts, self.num_classes)
-        usable = node_counts >= max(min_count, MIN_FRAMES)
+        usable = node_counts >= np.maximum(min_count, MIN_FRAMES)
         solutions: dict[int, Solution] = {}
         while True:
             candidates = self.covers & usable[:, None]

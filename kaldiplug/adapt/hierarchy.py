@@ -10,14 +10,15 @@ from kaldiplug.adapt.system import System
 from kaldiplug.model.arrays import Array
 
 MAX_DEPTH = 16
+FRAMES_PER_LEAF = 200.0
 
 Refine = Callable[[Array, Array, Array], Array]
 """K nodes' estimates (K, ...), from their counts (K,), their sums and their parents' estimates."""
 
 
-def depth_for(frames: float, frames_per_leaf: float) -> int:
-    """The most layers that leave the average leaf `frames_per_leaf`."""
-    return min(1 + int(math.log2(max(frames / frames_per_leaf, 1))), MAX_DEPTH)
+def depth_for(frames: float) -> int:
+    """The most layers that leave the average leaf `FRAMES_PER_LEAF`."""
+    return min(1 + int(math.log2(max(frames / FRAMES_PER_LEAF, 1))), MAX_DEPTH)
 
 
 def descend(

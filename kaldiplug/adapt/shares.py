@@ -20,8 +20,7 @@ _NEGLIGIBLE = -18.0
 
 @dataclass(frozen=True, eq=False)
 class Shares:
-    order: Array  # (N,) the entries of the posteriors, sorted by pdf
-    frames: Array  # (N,) their frames
+    frames: Array  # (N,) the frames of the entries, sorted by pdf
     starts: Array  # (P + 1,) where each pdf's entries begin among those
     offsets: Array  # (P + 1,) where its Gaussians begin
     values: Array  # float32: each pdf's (Gaussians, entries) matrix, end to end
@@ -38,7 +37,7 @@ class Shares:
         gaussians = mixtures.gconsts, mixtures.means_invvars, mixtures.inv_vars
         room = _room(layout[1], features, np.float32)
         score = _share(*layout, values, features, room, posteriors.weights[order], *gaussians)
-        return cls(order, *layout, values, score)
+        return cls(*layout, values, score)
 
     def counts(self) -> Array:
         """(G,) the occupancy of each Gaussian."""
@@ -55,12 +54,6 @@ class Shares:
         result = np.zeros((num_frames, rows.shape[1]), np.float32)
         _add_by_frame(*self._layout, rows, result)
         return result
-
-    def by_entry(self) -> Array:
-        """The shares of each entry of the posteriors in turn, end to end."""
-        sizes = np.empty(len(self.order), np.int64)
-        sizes[self.order] = np.repeat(np.diff(self.offsets), np.diff(self.starts))
-        return _unsort(offsets_of(sizes)[self.order], self.starts, self.offsets, self.values)
 
     @property
     def _layout(self) -> tuple[Array, Array, Array, Array]:
@@ -201,15 +194,3 @@ def _counts(starts: Array, offsets: Array, values: Array) -> Array:
             counts[gaussian] = count
             position += entries
     return counts
-
-
-@kernel
-def _unsort(targets: Array, starts: Array, offsets: Array, values: Array) -> Array:
-    result = np.empty_like(values)
-    position = 0
-    for pdf in range(len(starts) - 1):
-        for k in range(offsets[pdf + 1] - offsets[pdf]):
-            for entry in range(starts[pdf], starts[pdf + 1]):
-                result[targets[entry] + k] = values[position]
-                position += 1
-    return result

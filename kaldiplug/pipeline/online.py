@@ -30,6 +30,10 @@ OPTIONS = (
 )
 
 
+class _WithoutData(Recognizer):
+    given = None  # Earlier adaptations are looked up by the speakers of a data directory.
+
+
 class OnlineDecoder:
     """Decodes one speaker's utterances in turn, and adapts after each.
 
@@ -42,14 +46,14 @@ class OnlineDecoder:
     `OPTIONS`. Bad input raises `KaldiplugError` and leaves the speaker's state as it was.
     """
 
-    def __init__(self, graph: str | Path, method: str = "fmllr:prior=200", **options: Any) -> None:
+    def __init__(self, graph: str | Path, method: str = "fmllr:prior=500", **options: Any) -> None:
         for name in sorted(options.keys() - set(OPTIONS)):
             raise KaldiplugError(f"OnlineDecoder has no option {name}; it has {', '.join(OPTIONS)}")
         # There is no data directory and no output directory: the graph stands in for both.
         folder = Path(graph).parent if Path(graph).name == "HCLG.fst" else Path(graph)
         settings = Settings.of(folder, folder, folder, method=method, online=True, **options)
         self._chain = parse_method(method)
-        self._recognizer = Recognizer(settings)
+        self._recognizer = _WithoutData(settings)
         self._recognizer.decoder  # noqa: B018 (A graph for another model is refused at once.)
         self._system = self._recognizer.system_for(self._chain)
         self.reset()

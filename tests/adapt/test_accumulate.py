@@ -10,7 +10,6 @@ from kaldiplug.adapt.accumulate import (
     accumulate,
     log_likelihood,
     pdf_posteriors,
-    share_out,
 )
 from kaldiplug.adapt.system import Adaptation
 from kaldiplug.errors import KaldiplugError
@@ -62,14 +61,6 @@ def test_statistics_equal_the_sums_written_out(source):
         found = accumulate(SYSTEM, current, [evidence], grams=grams, aligner=aligner).arrays()
         for name in names.split():
             np.testing.assert_allclose(found[name], expected[name], 1e-4, 1e-3, err_msg=name)
-
-
-def test_shares_come_in_the_order_of_the_entries():
-    evidence = soft_evidence()
-    scores = entry_scores(OTHER, evidence.features, evidence.posteriors)
-    expected = softmax(scores, axis=1) * evidence.posteriors.weights[:, None]
-    found, _ = share_out(Adaptation(OTHER), evidence)
-    np.testing.assert_allclose(found, expected[np.isfinite(scores)], atol=1e-4)
 
 
 def test_log_likelihood_includes_the_jacobian():

@@ -18,6 +18,8 @@ from kaldiplug.model.arrays import Array
 from kaldiplug.model.mixtures import Mixtures
 
 DEFAULT_CLASSES = 8
+KALDI_MIN_COUNT = 1000.0
+FRAMES_PER_ENTRY = 100.0  # for each free entry in a row of the transform
 
 
 @register
@@ -39,7 +41,7 @@ class Mllr(Estimator):
     type: rows.Shape = "full"
     blocks: int = 3  # for type=block
     classes: int | None = None  # those in `final.mllr.npz` if the model has one, or else 8
-    min_count: float = 1000.0  # frames for one transform
+    min_count: float | None = None  # frames for one transform; see `_needed`
     iterations: int = 1
 
     def __post_init__(self) -> None:
@@ -63,7 +65,8 @@ class Mllr(Estimator):
             regression = rows.mean_regression(*gaussians, counts[members], statistics.sums[members])
             return rows.solve_rows(*regression, free)
 
-        solved, nodes = tree.back_off(counts, self.min_count, solve)
+        needed = self._needed(tree, free)
+        solved, nodes = tree.back_off(counts, needed, solve)
         used, transform_of_class = np.unique(nodes, return_inverse=True)
         identity = np.eye(mixtures.dim, mixtures.dim + 1)
         transforms = np.stack([solved.get(node, identity) for node in used])
@@ -74,12 +77,23 @@ class Mllr(Estimator):
             "mllr_parents": tree.parents,
         }
         if not solved:
-            result = unadapted(self.name, mixtures, frames, self.min_count)
+            result = unadapted(self.name, mixtures, frames, needed[-1])
             return replace(result, parameters=parameters)
         means = rows.transform_each(mixtures.means, transforms, transform_of_class[tree.classes])
         adapted = mixtures.with_moments(means=means)
         improvement = gain(mixtures, adapted, statistics)
         return Adaptation(adapted, frames=frames, gain=improvement, parameters=parameters)
+
+    def _needed(self, tree: ClassTree, free: Array) -> Array:
+        """(N,) frames for each node. By default the root needs Kaldi's count, and others more.
+
+        With Kaldi's count throughout, full transforms learn the errors of the first pass.
+        """
+        if self.min_count is not None:
+            return np.full(len(tree.parents), self.min_count)
+        needed = np.full(len(tree.parents), max(FRAMES_PER_ENTRY * free[0].sum(), KALDI_MIN_COUNT))
+        needed[-1] = KALDI_MIN_COUNT
+        return needed
 
     def _tree(self, system: System) -> ClassTree:
         trained = system.companions.get(self.name, {}).get("classes")

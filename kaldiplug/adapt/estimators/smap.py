@@ -15,8 +15,6 @@ from kaldiplug.adapt.statistics import Statistics
 from kaldiplug.adapt.system import Adaptation, System
 from kaldiplug.model.arrays import Array
 
-FRAMES_PER_LEAF = 50.0
-
 
 @register
 @dataclass(frozen=True)
@@ -32,7 +30,7 @@ class Smap(Estimator):
     name: ClassVar[str] = "smap"
 
     depth: int | None = None  # layers, counting the root; by default from the amount of data
-    tau: float = 100.0
+    tau: float = 400.0
     variances: bool = True
     iterations: int = 1
 
@@ -58,7 +56,7 @@ class Smap(Estimator):
 
         pdfs, size = mixtures.pdf_ids[seen], mixtures.num_pdfs
         standard = np.stack([np.zeros(mixtures.dim), np.ones(mixtures.dim)])
-        depth = self.depth or depth_for(frames, FRAMES_PER_LEAF)
+        depth = self.depth or depth_for(frames)
         by_pdf = totals(counts, pdfs, size), totals(powers, pdfs, size)
         first, second = descend(system, depth, *by_pdf, standard, self._refine).swapaxes(0, 1)
 

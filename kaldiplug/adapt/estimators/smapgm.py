@@ -1,5 +1,6 @@
 """Structural adaptation by MAP and Gaussian merging."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -16,7 +17,8 @@ from kaldiplug.adapt.system import Adaptation, System
 from kaldiplug.model.arrays import Array
 from kaldiplug.model.mixtures import Mixtures
 
-FRAMES_PER_LEAF = 50.0
+# The default parent count grows more slowly than the data, so that the data wins in the end.
+MIN_PARENT_COUNT, PARENT_SCALE = 50.0, 4.0
 
 
 @register
@@ -29,13 +31,14 @@ class Smapgm(Estimator):
 
         sqrt(S' / S) (mean - mu) + mu',   variance * S' / S.
 
-    The root's parent is the unadapted model, so that a few frames change little.
+    The root's parent is the unadapted model, so that a few frames change little. To iterate as the
+    paper does, on the adapted model, chain the method with itself.
     """
 
     name: ClassVar[str] = "smapgm"
 
     depth: int | None = None  # layers, counting the root; by default from the amount of data
-    tau: float | None = None  # of the MAP update; by default from the amount of data
+    tau: float | None = None  # of the MAP update; by default the average Gaussian's occupancy
     parent_count: float | None = None  # by default from the amount of data
     variances: bool = True
     iterations: int = 1
@@ -53,9 +56,9 @@ class Smapgm(Estimator):
         mixtures, frames = system.mixtures, statistics.frames
         if frames < MIN_FRAMES:
             return unadapted(self.name, mixtures, frames)
-        depth = self.depth or depth_for(frames, FRAMES_PER_LEAF)
-        tau = self.tau or 0.1
-        parent_count = self.parent_count or 50.0
+        depth = self.depth or depth_for(frames)
+        tau = self.tau or frames / mixtures.num_gaussians
+        parent_count = self.parent_count or MIN_PARENT_COUNT + PARENT_SCALE * math.sqrt(frames)
 
         def merge(counts: Array, moments: Array, parents: Array) -> Array:
             return (moments + parent_count * parents) / (counts + parent_count)[:, None, None, None]

@@ -69,6 +69,16 @@ def test_more_speech_buys_more_transforms():
     np.testing.assert_array_equal(moved_means(adapted[0]), MIXTURES.means)
 
 
+def test_by_default_a_class_needs_more_speech_than_the_root():
+    system = toy.toy_system(dim=19, gaussians=12)
+    evidence = stranger(system, 2100)
+    counts = [
+        len(adapt(m, system, evidence).parameters["mllr_transforms"])
+        for m in ("mllr", "mllr:min_count=1000")
+    ]
+    assert counts[0] == 1 < counts[1]
+
+
 def test_too_few_distinct_gaussians_are_singular():
     system = toy.toy_system(gaussians=1)
     adapted = adapt("mllr:type=full", system, speak(system.mixtures, 3000, pdfs=[4, 5]))

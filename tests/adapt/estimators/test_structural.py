@@ -133,4 +133,4 @@ def test_variances_can_be_kept(name):
 
 
 def test_the_depth_grows_with_the_data():
-    assert [depth_for(frames, 100) for frames in (1, 199, 200, 3200, 1e12)] == [1, 1, 2, 6, 16]
+    assert [depth_for(frames) for frames in (1, 399, 400, 6400, 1e12)] == [1, 1, 2, 6, 16]

@@ -1,0 +1,63 @@
+"""Incremental EM and incremental k-means against batch EM."""
+
+from typing import Any
+
+from lab import NARROW, Lab, Result, table
+
+METHOD = "stochastic:components=1"  # The paper's equation 2: diagonal, on means and variances.
+SENTENCES = 10  # of each speaker in child_enrol, so this interval is batch EM
+PAPER_INTERVALS = {1: 17.7, 2: 17.5, 4: 17.4, 8: 18.0}
+HEADER = ["adaptation", "paper", "WER %", "against none"]
+
+
+def table1(lab: Lab) -> str:
+    none, once = _none(lab), _enrolled(lab, interval=SENTENCES, passes=1)
+    found = [
+        ("none", 27.4, none),
+        ("batch EM, 5 iterations", 17.6, _enrolled(lab, interval=SENTENCES, passes=5)),
+        ("batch EM, 1 iteration (interval 10)", 18.8, once),
+    ]
+    for interval, paper in PAPER_INTERVALS.items():
+        result = _enrolled(lab, interval=interval, passes=1)
+        found.append((f"incremental EM, interval {interval}", paper, result))
+    rows = [[name, paper, r, r.against(none), r.against(once)] for name, paper, r in found]
+    title = "Online, table 1: `tri1`, `child_eval`, after 10 transcribed sentences each."
+    return table(title, [*HEADER, "against 1 batch iteration"], rows)
+
+
+def table2(lab: Lab) -> str:
+    unheard = lab.subset("child_enrol", text=False)
+    none, batch = _none(lab), _enrolled(lab, unheard, interval=SENTENCES, passes=1)
+    k_means = _enrolled(lab, unheard, interval=1, passes=1, posteriors="best-path")
+    found = [
+        ("none", 27.4, none),
+        ("batch EM, supervised", 17.6, _enrolled(lab, interval=SENTENCES, passes=5)),
+        ("batch EM, unsupervised", 21.6, batch),
+        ("incremental k-means, unsupervised", 19.6, k_means),
+    ]
+    rows = [[name, paper, r, r.against(none), r.against(batch)] for name, paper, r in found]
+    title = "Online, table 2: `tri1`, `child_eval`, after 10 sentences each."
+    return table(title, [*HEADER, "against unsupervised batch"], rows)
+
+
+def live(lab: Lab) -> str:
+    """No enrolment: each utterance is scored with what the earlier ones taught."""
+    none = lab.decode("tri3", "child", "none", online=True, **NARROW)
+    rows = [["none", none, None]]
+    for method in ("fmllr", "fmllr:prior=500"):
+        result = lab.decode("tri3", "child", method, online=True, **NARROW)
+        rows.append([f"`{method}`", result, result.against(none)])
+    title = "`--online` with no enrolment: `tri3`, `child`, causal CMVN in every row."
+    return table(title, ["method", "WER %", "against none"], rows)
+
+
+def _none(lab: Lab) -> Result:
+    return _enrolled(lab, method="none")
+
+
+def _enrolled(lab: Lab, enrol: Any = "child_enrol", method: str = METHOD, **options: Any) -> Result:
+    """Every row is an online run, so that all have the same causal CMVN."""
+    return lab.decode("tri1", "child_eval", method, enrol=enrol, online=True, **options, **NARROW)
+
+
+TABLES = [table1, table2, live]
