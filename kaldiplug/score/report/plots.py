@@ -8,10 +8,11 @@ from matplotlib.axes import Axes
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.score.comparison import Comparison, Run
 from kaldiplug.score.report.canvas import BAD, CARD, GOOD, MUTED, Plot, canvas, label, series
+from kaldiplug.score.verdict import counted
 
 FILES = ("methods", "speakers-[0-9]*", "seconds", "online", "warps-[0-9]*")
 MAX_POINTS = 2000  # speakers in a scatter plot
-MAX_WARPS = 200  # curves in a plot
+MAX_WARPS = 200  # speakers in a plot of warps
 ONLINE_BINS = 6
 
 
@@ -159,19 +160,20 @@ def online_curve(comparison: Comparison, run: Run) -> dict[str, float]:
 def warps(comparison: Comparison) -> list[Plot]:
     plots: list[Plot] = []
     for run in comparison.runs:
-        curves = [pair for classes in run.facts.warps.values() for pair in enumerate(classes)]
-        if not curves:
+        if not (drawn := _spread(list(run.facts.warps.values()), MAX_WARPS)):
             continue
-        caption = f"{run.name}: how far each frequency moves, a line for each speaker and class."
+        caption = (
+            f"{run.name}: how far each frequency moves, for {counted(len(drawn), 'speaker')}. "
+            "A line is the median over a speaker's classes."
+        )
         with canvas(plots, f"warps-{len(plots) + 1}", caption, 2.9) as axes:
             axes.axhline(0, color=MUTED, linewidth=1)
-            for index, points in _spread(curves, MAX_WARPS):
+            for classes in drawn:
                 try:
-                    source, target = np.array(points, float).T
+                    source, target = np.median(np.array(classes, float), axis=0).T
                 except (ValueError, TypeError):
                     raise KaldiplugError(f"{run.name}: a warp in result.json is damaged") from None
-                (line,) = axes.plot(source, target - source, **series(index))
-                line.set(marker="", linewidth=1, alpha=0.55)
+                axes.plot(source, target - source, color=GOOD, linewidth=1, alpha=0.6)
             axes.set(xlabel="frequency, Hz", ylabel="warped less original, Hz")
     return plots
 
