@@ -29,7 +29,7 @@ def installed(tmp_path):
 def test_the_example_finds_the_speakers_shift(cli, installed, tmp_path):
     recipes.toy_recipe(tmp_path)
     arguments = "decode", "exp/toy/graph", "data/test", "out", "--enrol", "data/test", "--nj", 2
-    cli(*arguments, "--method", "shift:tau=1", cwd=tmp_path, env=installed)
+    cli(*arguments, "--method", "shift:tau=1", "--lattice-beam", 1, cwd=tmp_path, env=installed)
     result = json.loads((tmp_path / "out/result.json").read_text())
     expected = 0.5 * recipes.SHIFT**2 * recipes.MODEL.mixtures.inv_vars.mean(axis=0).sum()
     assert result["speakers"]["ann"]["gain"] == pytest.approx(expected, rel=0.25)

@@ -1,12 +1,14 @@
 """`--online` and `OnlineDecoder`."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pytest
 import soundfile
 
-from kaldiplug import KaldiplugError, OnlineDecoder, decode
+import kaldiplug
+from kaldiplug import KaldiplugError
 from kaldiplug.adapt.registry import registered
 from kaldiplug.formats.archive import load_arrays, save_arrays
 from kaldiplug.formats.codecs import COMPACT_LATTICE
@@ -15,6 +17,10 @@ from kaldiplug.formats.experiment import read_transforms
 from kaldiplug.formats.table import encode_entry, read_archive
 from tests import recipes, toy_lang
 from tests.adapt.planted import assert_same
+
+# Nearly every word sequence of the toy system lies within the default lattice beam.
+decode = partial(kaldiplug.decode, lattice_beam=1.5)
+OnlineDecoder = partial(kaldiplug.OnlineDecoder, lattice_beam=1.5)
 
 FMLLR = "fmllr:prior=10"
 METHODS = [FMLLR, f"{FMLLR}+smapgm", "mllr:min_count=50", "map", "smap", "stochastic", "none"]
