@@ -30,10 +30,6 @@ OPTIONS = (
 )
 
 
-class _WithoutData(Recognizer):
-    given = None  # Earlier adaptations are looked up by the speakers of a data directory.
-
-
 class OnlineDecoder:
     """Decodes one speaker's utterances in turn, and adapts after each.
 
@@ -53,7 +49,7 @@ class OnlineDecoder:
         folder = Path(graph).parent if Path(graph).name == "HCLG.fst" else Path(graph)
         settings = Settings.of(folder, folder, folder, method=method, online=True, **options)
         self._chain = parse_method(method)
-        self._recognizer = _WithoutData(settings)
+        self._recognizer = Recognizer(settings)
         self._recognizer.decoder  # noqa: B018 (A graph for another model is refused at once.)
         self._system = self._recognizer.system_for(self._chain)
         self.reset()
