@@ -3,7 +3,6 @@
 import hashlib
 import logging
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -21,7 +20,7 @@ from kaldiplug.pipeline.jobs import Jobs
 from kaldiplug.pipeline.outputs import PassOutput
 from kaldiplug.pipeline.result import SpeakerResult, adaptation_lines
 from kaldiplug.pipeline.run import Run
-from kaldiplug.pipeline.settings import Settings, Source
+from kaldiplug.pipeline.settings import Settings
 from kaldiplug.pipeline.store import INDEX, Store, digest, pack
 
 logger = logging.getLogger(__name__)
@@ -33,11 +32,13 @@ class AdaptResult:
     method: str
     supervised: bool
     speakers: Mapping[str, SpeakerResult]
+    choice: str | None = None  # what `auto` chose, and why
 
     def __str__(self) -> str:
         guide = "their transcripts" if self.supervised else "the recognizer's hypotheses"
         head = f"Adapted to {len(self.speakers)} speakers, on {guide}: {self.path}"
-        return "\n".join([head, *adaptation_lines(self.method, self.speakers)])
+        lines = [head, self.choice, *adaptation_lines(self.method, self.speakers)]
+        return "\n".join(filter(None, lines))
 
 
 def adapt(
@@ -57,31 +58,47 @@ def adapt(
     is an aligner model adapted to all speakers together. `options` are those of `kaldiplug adapt`.
     """
     graph, data, out = Path(graph), Path(data), Path(out)
-    zipped = out.suffix.lower() == ".zip"
-    if zipped and not options.get("pool"):
-        options["pool"] = data
     settings = _settings(graph, data, out, method=method or "fmllr", **options)
-    if zipped:
-        _check_aligner(settings, out)
-        settings = replace(settings, method=method or _aligner_method(settings.model_dir))
-    folder = out.with_name(f".{out.name}.work") if zipped else out
-    try:
-        with open_run(settings, folder, ("adapt", unsupervised)) as (run, space):
-            source = _source(run, unsupervised)
-            driver = Driver(run, Jobs(nj, cmd, folder / "log"), space.work)
-            outcome = driver.estimate(supervised=source.supervised)
-            for key, why in PassOutput(run, outcome.first).skipped.items() if outcome.first else ():
-                logger.warning("%s: not adapting on %s: %s", data, key, why)
-            output = PassOutput(run, outcome.final, outcome.pooled)
-            result = AdaptResult(out, settings.method, source.supervised, output.speakers())
-            if zipped:
-                _write_aligner(run, output, settings.model_dir, out)
-            else:
-                _store(run, output, settings, space.staging)
-                space.publish(["adaptation.*.npz"], [INDEX])
-    finally:
-        with suppress(OSError):
-            folder.rmdir()  # Only if nothing is left in it.
+    if out.suffix.lower() == ".zip":
+        return _adapt_aligner(settings, method, out, unsupervised, Jobs(nj, cmd))
+    with open_run(settings, out, ("adapt", unsupervised)) as (run, space):
+        output, result = _estimate(run, unsupervised, Jobs(nj, cmd, out / "log"), out)
+        _store(run, output, settings.model_dir, space.staging)
+        space.publish(["adaptation.*.npz"], [INDEX])
+    return result
+
+
+def _estimate(
+    run: Run, unsupervised: bool, jobs: Jobs, out: Path
+) -> tuple[PassOutput, AdaptResult]:
+    supervised, data = _is_supervised(run, unsupervised), run.settings.data
+    outcome = Driver(run, jobs, run.work).estimate(supervised=supervised)
+    for key, why in PassOutput(run, outcome.first).skipped.items() if outcome.first else ():
+        logger.warning("%s: not adapting on %s: %s", data, key, why)
+    output = PassOutput(run, outcome.final, outcome.pooled)
+    return output, AdaptResult(out, run.settings.method, supervised, output.speakers(), run.choice)
+
+
+def _adapt_aligner(
+    settings: Settings, method: str | None, out: Path, unsupervised: bool, jobs: Jobs
+) -> AdaptResult:
+    source = settings.model_dir
+    if not is_aligner_model(source):
+        raise KaldiplugError(f"{out}: a zip needs an aligner model as --model-dir, for its layout")
+    if out.exists() and out.samefile(source):
+        raise KaldiplugError(f"{out} is an input: the adapted model needs a name of its own")
+    if settings.cohort or method == "auto":
+        raise KaldiplugError(f"{out}: a zip holds one model, so neither --cohort nor auto applies")
+    out.parent.mkdir(parents=True, exist_ok=True)
+    # Beside the zip, so that the nodes of a cluster see it.
+    with TemporaryDirectory(prefix=".kaldiplug-", dir=out.parent) as scratch:
+        sat = (open_model(source, scratch) / "final.alimdl").exists()
+        method = method or ("fmllr+map" if sat else "map")
+        settings = replace(settings, method=method, pool=settings.pool or settings.data)
+        with open_run(settings, Path(scratch)) as (run, _):
+            jobs = replace(jobs, log_dir=out.with_suffix(".log"))
+            output, result = _estimate(run, unsupervised, jobs, out)
+            _write_aligner(run, output, source, out)
     return result
 
 
@@ -98,20 +115,7 @@ def _settings(graph: Path, data: Path, out: Path, **options: Any) -> Settings:
     return Settings(graph, data, **options)
 
 
-def _check_aligner(settings: Settings, out: Path) -> None:
-    if not is_aligner_model(settings.model_dir):
-        raise KaldiplugError(f"{out}: a zip needs an aligner model as --model-dir, for its layout")
-    if out.exists() and out.samefile(settings.model_dir):
-        raise KaldiplugError(f"{out} is an input: the adapted model needs a name of its own")
-
-
-def _aligner_method(model: Path) -> str:
-    """MAP, on the features that final.mdl was trained on."""
-    with TemporaryDirectory() as scratch:
-        return "fmllr+map" if (open_model(model, scratch) / "final.alimdl").exists() else "map"
-
-
-def _source(run: Run, unsupervised: bool) -> Source:
+def _is_supervised(run: Run, unsupervised: bool) -> bool:
     settings = run.settings
     is_pool = settings.pool is not None and settings.pool.samefile(settings.data)
     if unsupervised and is_pool and run.recognizer.corpus(settings.data).text is not None:
@@ -125,7 +129,7 @@ def _source(run: Run, unsupervised: bool) -> Source:
             f"adapting on {settings.data} without transcripts needs a graph directory, "
             "with HCLG.fst, in place of the lang directory or lexicon"
         )
-    return Source(settings.data, supervised)
+    return supervised
 
 
 def _write_aligner(run: Run, output: PassOutput, source: Path, out: Path) -> None:
@@ -145,12 +149,10 @@ def _write_aligner(run: Run, output: PassOutput, source: Path, out: Path) -> Non
         write_adapted(source, out, recognizer.system.model, adapted)
 
 
-def _store(run: Run, output: PassOutput, settings: Settings, folder: Path) -> None:
+def _store(run: Run, output: PassOutput, model_dir: Path, folder: Path) -> None:
     base, files, numbers = run.plan.system.mixtures, dict[bytes, int](), dict[str, int]()
-    store = Store(
-        folder, settings.method, str(settings.model_dir.absolute()), digest(base), numbers
-    )
-    for speaker in run.recognizer.speakers(settings.data):
+    store = Store(folder, run.settings.method, str(model_dir.absolute()), digest(base), numbers)
+    for speaker in run.recognizer.speakers(run.settings.data):
         steps = output.steps(speaker)
         if (content := _content(pack(steps, base))) not in files:
             files[content] = len(files) + 1

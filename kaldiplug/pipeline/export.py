@@ -1,6 +1,7 @@
 """Stored adaptations in the forms that Kaldi's programs read."""
 
 import json
+import logging
 import shutil
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -31,6 +32,8 @@ from kaldiplug.model.mixtures import Mixtures
 from kaldiplug.model.regression import RegressionTransforms, RegressionTree
 from kaldiplug.pipeline.store import Store, digest
 from kaldiplug.pipeline.workspace import Workspace, open_workspace
+
+logger = logging.getLogger(__name__)
 
 Value = TypeVar("Value")
 Form = Literal["models", "table", "regtree", "nearest"]
@@ -85,6 +88,12 @@ def export(
         folder = ModelDir.read(open_model(source, scratch))
         models = (model for model in (folder.model, folder.alignment_model) if model)
         base = store.base_among(*(model.mixtures for model in models))
+        if form == "nearest" and base is not folder.model.mixtures:
+            logger.warning(
+                "%s adapted final.alimdl, so the transforms are for that model, now %s; for "
+                "features that suit the SAT system's final.mdl, adapt with fmllr+%s",
+                *(store.method, out / "final.mdl", store.method),
+            )
         with _staged(out) as space:
             writer = _Writer(store, folder, base, split, space.staging)
             getattr(writer, form)()
@@ -162,10 +171,8 @@ class _Writer:
         self._finish(self.base)
 
     def nearest(self) -> None:
-        """Toward final.mdl, which fMLLR features are for, even if final.alimdl was adapted."""
-        model = self.folder.model
-        if not np.array_equal(model.mixtures.offsets, self.base.offsets):
-            raise KaldiplugError(f"{self.store.model_dir}: its two models have different Gaussians")
+        """Toward the model that was adapted: from final.alimdl, final.mdl is too far to reach."""
+        model = self.folder.model.with_mixtures(self.base)
         listing = self.store.path / SILENCE
         silence = tuple(parse_id(phone, listing) for phone in read_lines(listing) if phone)
         system = System(model, silence, occupancies=self.folder.occupancies)
@@ -176,7 +183,7 @@ class _Writer:
             return found.transform.astype(np.float32)
 
         self._write_jobs("trans", MATRIX, transform)
-        self._write_system(model.mixtures, transformed=True)
+        self._write_system(self.base, transformed=True)
 
     @property
     def _speakers(self) -> list[str]:
@@ -195,7 +202,7 @@ class _Writer:
     def _no_classes(self) -> KaldiplugError:
         return KaldiplugError(
             f"{self.store.path}: {self.store.method} is not a transform of the means on one set "
-            "of classes, as mllr and allpass are; use --to models or --to table"
+            "of classes, as mllr and allpass:side=means are; use --to models or --to table"
         )
 
     def _finish(self, mixtures: Mixtures) -> None:
