@@ -35,12 +35,20 @@ COMMANDS = {
     "compose-transforms": "as Kaldi's compose-transforms",
     "compute-wer": "as Kaldi's compute-wer",
 }
+_USAGE = """\
+Usage: kaldiplug [--no-pipes] COMMAND [ARGS]...
+
+Speaker adaptation for Kaldi GMM-HMM systems.
+
+{}
+
+`kaldiplug COMMAND --help` describes a command. As in Kaldi, an entry of an scp file that ends
+in | is run as a shell command; --no-pipes refuses them."""
 
 
 def usage() -> str:
     lines = [f"  {name:<20}{summary}" for name, summary in COMMANDS.items()]
-    head = "Usage: kaldiplug COMMAND [ARGS]...\n\nSpeaker adaptation for Kaldi GMM-HMM systems.\n"
-    return "\n".join([head, *lines, "", "`kaldiplug COMMAND --help` describes a command."])
+    return _USAGE.format("\n".join(lines))
 
 
 def run(name: str, arguments: list[str]) -> None:
@@ -58,7 +66,11 @@ def run(name: str, arguments: list[str]) -> None:
 
 
 def main() -> None:
-    name, *arguments = sys.argv[1:] or ["--help"]
+    words = sys.argv[1:]
+    if words[:1] == ["--no-pipes"]:
+        os.environ["KALDIPLUG_NO_PIPES"] = "1"  # Jobs inherit it.
+        del words[0]
+    name, *arguments = words or ["--help"]
     if name in ("--help", "-h"):
         print(usage())
         return

@@ -34,7 +34,6 @@ HELP = {
     "si_dir": "A finished decode of DATA, to serve as the first pass.",
     "transform_dir": "Start from the speakers' transforms in this directory's trans.JOB.",
     "adaptation_dir": "Start from what `kaldiplug adapt` stored in this directory.",
-    "model": "The model file to adapt, in place of final.mdl.",
 }
 
 Nj = Annotated[int, typer.Option(help="The number of parallel jobs.")]

@@ -14,7 +14,7 @@ from kaldiplug.pipeline.auto import choose
 from kaldiplug.pipeline.driver import Driver
 from kaldiplug.pipeline.jobs import Jobs
 from kaldiplug.pipeline.outputs import COMPLETE, DECODE_FILES, PassOutput
-from kaldiplug.pipeline.pooling import cohort_verdict
+from kaldiplug.pipeline.plan import check_method
 from kaldiplug.pipeline.result import DecodeResult
 from kaldiplug.pipeline.run import Run
 from kaldiplug.pipeline.settings import Settings
@@ -85,7 +85,7 @@ def run_decode(
             final.speakers(),
             final.skipped,
             round(driver.cpu_seconds, 2),
-            " ".join(filter(None, [run.choice, cohort_verdict(run, outcome.pooled)])) or None,
+            run.explanation(outcome.pooled),
         )
         if first and first_out:
             with open_workspace(first_out, "") as first_space:
@@ -100,6 +100,7 @@ def run_decode(
 @contextmanager
 def open_run(settings: Settings, out: Path, purpose: Any = None) -> Iterator[tuple[Run, Workspace]]:
     """The workspace in `out`, and the loaded system. Aligner models and lexicons are laid out."""
+    check_method(settings.method)
     for path in settings.paths:
         if not path.exists():
             raise KaldiplugError(f"{path}: no such file or directory")
@@ -112,6 +113,4 @@ def open_run(settings: Settings, out: Path, purpose: Any = None) -> Iterator[tup
         run = Run(replace(settings, graph=graph, model_dir=model_dir, lang=lang), space.work)
         if settings.method == "auto":
             run = choose(run)
-        with run.loaded():
-            run.plan  # noqa: B018 (So is a method that does not parse.)
-            yield run, space
+        yield run, space

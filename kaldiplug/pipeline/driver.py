@@ -15,6 +15,7 @@ from kaldiplug.pipeline.run import Run
 from kaldiplug.pipeline.settings import Source
 from kaldiplug.pipeline.task import Task
 from kaldiplug.pipeline.workspace import fingerprint
+from kaldiplug.search.spelling import Speller, warn_of_unknown
 
 logger = logging.getLogger(__name__)
 
@@ -120,6 +121,12 @@ class Driver:
         if not usable:
             key, why = next(iter(skipped.items()))
             raise KaldiplugError(f"{source.path}: every utterance was skipped; {key}: {why}")
+        if source.supervised:
+            recognizer = self.run.recognizer
+            speller = Speller(recognizer.training_graphs.lang.words.ids)
+            for words in (recognizer.corpus(source.path).text or {}).values():
+                speller.spell(words)
+            warn_of_unknown(speller.unknown, "aligned as noise")
         if source != Source(self.run.settings.data):
             for key, why in skipped.items():
                 logger.warning("%s: not adapting on %s: %s", source.path, key, why)

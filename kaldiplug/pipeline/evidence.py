@@ -1,17 +1,20 @@
 """A speaker's lattices as evidence for the estimators, kept on disk while they reread it."""
 
+import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO
 
 from kaldiplug.adapt.accumulate import Evidence
 from kaldiplug.errors import KaldiplugError
-from kaldiplug.model.arrays import Array
 from kaldiplug.model.lattice import CompactLattice
 from kaldiplug.model.posteriors import Posteriors
 from kaldiplug.pipeline.recognizer import Recognizer
 from kaldiplug.pipeline.records import Records, write_record
 from kaldiplug.pipeline.settings import Source
+from kaldiplug.search.occupancy import frames_of
+
+logger = logging.getLogger(__name__)
 
 
 def speaker_evidence(
@@ -25,7 +28,12 @@ def speaker_evidence(
     left = recognizer.adaptation_frames
     for key, features in recognizer.adaptation_speech(source, speaker):
         lattice = lattice_of(key)
-        if lattice.num_states:
+        if lattice.num_states and (frames := frames_of(lattice).max(initial=-1) + 1) != len(
+            features
+        ):
+            message = "not adapting on %s: its lattice has %d frames and its features %d"
+            logger.warning(message, key, frames, len(features))
+        elif lattice.num_states:
             try:
                 evidence = recognizer.evidence(source, lattice, features, silence_weight)
             except KaldiplugError as error:
@@ -46,19 +54,15 @@ def write_evidence(stream: IO[bytes], evidence: Iterable[Evidence]) -> None:
 class StoredEvidence(Iterable[Evidence]):
     """May be read many times, and holds one utterance in memory."""
 
-    def __init__(self, paths: Sequence[Path], transform: Array | None = None) -> None:
-        self._paths, self._transform = paths, transform
-
-    def transformed(self, transform: Array | None) -> "StoredEvidence":
-        return StoredEvidence(self._paths, transform)
+    def __init__(self, paths: Sequence[Path]) -> None:
+        self._paths = paths
 
     def __iter__(self) -> Iterator[Evidence]:
         for records in map(Records, self._paths):
             for name in filter(str.isdigit, records.notes):
                 arrays = records.arrays(name)
                 features = arrays.pop("features")
-                evidence = Evidence(features, Posteriors(len(features), **arrays))
-                yield evidence.transformed(self._transform)
+                yield Evidence(features, Posteriors(len(features), **arrays))
 
 
 class SpooledEvidence(StoredEvidence):

@@ -17,12 +17,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.pipeline.cluster import submit
-from kaldiplug.pipeline.task import Task
+from kaldiplug.pipeline.task import Task, from_json, to_json
 
 
 @dataclass(frozen=True)
@@ -59,9 +60,11 @@ def _running(task: Task, todo: Sequence[int], nj: int, folder: Path) -> Iterator
         yield (task.run(unit, folder / str(unit)) for unit in todo)
         return
     # A forked worker shares the graph and the compiled code that `prepare` loaded.
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    # Elsewhere forking is not safe, and each worker loads its own.
+    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    handed = task if sys.platform == "linux" else to_json(task)
     lifeline, holder = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(nj, context, _start_worker, (task, lifeline, holder))
+    pool = ProcessPoolExecutor(nj, context, _start_worker, (handed, lifeline, holder))
     try:
         futures = [pool.submit(_run_unit, unit, folder / str(unit)) for unit in todo]
         yield (future.result() for future in as_completed(futures))
@@ -90,10 +93,10 @@ def _wait(finished: Iterator[None], label: str, done: int, total: int) -> None:
 _task: Task
 
 
-def _start_worker(task: Task, lifeline: Connection, holder: Connection) -> None:
+def _start_worker(task: Any, lifeline: Connection, holder: Connection) -> None:
     """A worker ends when the parent lets go of the pipe, however that comes about."""
     global _task
-    _task = task
+    _task = task if isinstance(task, Task) else from_json(task)
     holder.close()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threadpool_limits(1)

@@ -6,6 +6,7 @@ from pathlib import Path
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.formats.codecs import COMPACT_LATTICE
 from kaldiplug.formats.experiment import job_files
+from kaldiplug.formats.model import check_transition_ids
 from kaldiplug.formats.table import read_archive
 from kaldiplug.pipeline.heard import write_heard
 from kaldiplug.pipeline.recognizer import Recognizer
@@ -17,7 +18,7 @@ def import_lattices(recognizer: Recognizer, decode_dir: Path, folder: Path) -> N
     corpus, units = recognizer.corpus(data), recognizer.units(data)
     if not (paths := job_files(decode_dir, "lat.{}.gz")):
         raise KaldiplugError(f"{decode_dir}: has no lattices (lat.1.gz and so on)")
-    utt2spk = corpus.data.utt2spk
+    utt2spk, transitions = corpus.data.utt2spk, recognizer.system.model.transitions
     entries = (e for path in paths for e in read_archive(path, COMPACT_LATTICE) if e[0] in utt2spk)
     seen = set()
     for speaker, lattices in groupby(entries, lambda entry: utt2spk[entry[0]]):
@@ -29,6 +30,7 @@ def import_lattices(recognizer: Recognizer, decode_dir: Path, folder: Path) -> N
         with write_heard(folder / str(units[speaker])) as heard:
             missing = dict.fromkeys(corpus.speakers[speaker], f"{decode_dir} has no lattice for it")
             for key, lattice in lattices:
+                check_transition_ids(lattice.transition_ids, transitions, f"{decode_dir}: {key}")
                 heard.utterance(key, lattice, recognizer.words(lattice))
                 missing.pop(key, None)
             heard.skip(missing)

@@ -1,9 +1,13 @@
 """One adaptation from the speech of many speakers: a pool, or the cohort of the data itself."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from kaldiplug.adapt.accumulate import log_likelihood
+import numpy as np
+
+from kaldiplug.adapt.accumulate import Evidence, log_likelihood
 from kaldiplug.adapt.fit import Fitted, compose, fit
 from kaldiplug.adapt.system import Adaptation
 from kaldiplug.model.mixtures import Mixtures
@@ -62,53 +66,38 @@ class PoolFit(Task):
                 group.append(self.cohort / str(each))
         with write_heard(output) as out:
             base = self.context.plan.system.mixtures
-            if held_out:
-                steps = self._validated(StoredEvidence(teachers), StoredEvidence(held_out))
-                out.summary["kept"] = [step.frames > 0 for step in steps]
-                out.steps(steps, base)
+            fitted = self._fitted(StoredEvidence(teachers))
+            out.steps(fitted.steps, base)
+            if self.cohort:
+                out.summary |= self._validate(fitted.steps, StoredEvidence(held_out))
             else:
-                fitted = self._fitted(StoredEvidence(teachers))
-                out.steps(fitted.steps, base)
                 out.steps(fitted.states, base, "states")
 
     def _fitted(self, evidence: StoredEvidence) -> Fitted:
         plan, previous = self.context.plan, None
-        if self.previous:
+        if self.previous and not self.cohort:  # That estimate has heard of the held-out speakers.
             earlier, base = Heard(self.previous / "0"), plan.system.mixtures
             steps = earlier.steps(base)
             previous = Fitted(compose(steps), steps, earlier.steps(base, "states"))
         return fit(plan.pooled, plan.system, evidence, aligner=self._aligner, previous=previous)
 
-    def _validated(self, evidence: StoredEvidence, held_out: StoredEvidence) -> list[Adaptation]:
-        """Each step is kept only if it makes the held-out speakers' speech more likely."""
-        plan, aligner = self.context.plan, self._aligner
-        so_far = Adaptation(plan.system.mixtures)
-        score, steps = log_likelihood(so_far, held_out), []
-        for estimator in plan.pooled:
-            system = plan.system.with_mixtures(so_far.mixtures)
-            seen = evidence.transformed(so_far.transform)
-            step = fit([estimator], system, seen, aligner=aligner).adaptation
-            candidate = compose([so_far, step])
-            if (new_score := log_likelihood(candidate, held_out)) > score:
-                so_far, score, aligner = candidate, new_score, None
-                steps.append(replace(step, fallback=None))
-            else:
-                steps.append(Adaptation(so_far.mixtures))
-        return steps
+    def _validate(self, steps: Sequence[Adaptation], held_out: StoredEvidence) -> dict[str, Any]:
+        """The frames of held-out speech, and what each step adds to their log-likelihood."""
+        system = self.context.plan.system
+        stages = [Adaptation(system.mixtures)] + [
+            compose(steps[: n + 1]) for n in range(len(steps))
+        ]
+        frames, scores = 0.0, np.zeros(len(stages))
+        for utterance in held_out:
+            posteriors = utterance.posteriors
+            posteriors = posteriors.scaled(~np.isin(posteriors.ids, system.silence_pdfs))
+            speech = [Evidence(utterance.features, posteriors)]
+            frames += float(posteriors.weights.sum())
+            scores += [log_likelihood(stage, speech) for stage in stages]
+        return {"held_out_frames": frames, "held_out_gains": np.diff(scores).tolist()}
 
     @property
     def _aligner(self) -> Mixtures | None:
         recognizer = self.context.recognizer
         transformed = self.context.plan.normalising or recognizer.given
         return None if transformed else recognizer.independent.mixtures
-
-
-def cohort_verdict(run: Run, pooled: Path | None) -> str | None:
-    """A sentence on which of the cohort's steps were kept."""
-    if not (pooled and run.settings.cohort):
-        return None
-    kept = zip(
-        *(Heard(pooled / str(fold)).summary["kept"] for fold in range(run.folds)), strict=True
-    )
-    counts = [f"{step.name} in {sum(k)}" for step, k in zip(run.plan.pooled, kept, strict=True)]
-    return f"Of {run.folds} folds, held-out likelihood kept {' and '.join(counts)}."

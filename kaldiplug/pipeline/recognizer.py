@@ -13,7 +13,7 @@ from kaldiplug.adapt.registry import Chain
 from kaldiplug.adapt.system import Adaptation, System
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.features.corpus import Corpus
-from kaldiplug.features.transforms import apply_transform
+from kaldiplug.features.transforms import apply_transform, missing_step
 from kaldiplug.formats.experiment import ModelDir
 from kaldiplug.formats.lang import LangDir, find_lang
 from kaldiplug.formats.model import read_model
@@ -77,12 +77,12 @@ class Recognizer:
     @cached_property
     def given(self) -> Given | None:
         settings, mixtures = self.settings, self.system.mixtures
+        if not (folder := settings.transform_dir or settings.adaptation_dir):
+            return None
         data = self.corpus(settings.data).data
         if settings.transform_dir:
-            return given_transforms(settings.transform_dir, data, mixtures)
-        if folder := settings.adaptation_dir:
-            return given_adaptations(folder, data, mixtures, self.independent.mixtures)
-        return None
+            return given_transforms(folder, data, mixtures)
+        return given_adaptations(folder, data, mixtures, self.independent.mixtures)
 
     def corpus(self, path: Path) -> Corpus:
         if path not in self._corpora:
@@ -129,10 +129,14 @@ class Recognizer:
         self.words(self.compact(source, lattice, self.options.lattice_beam))
 
     def system_for(self, chain: Chain) -> System:
-        """A SAT system's final.mdl expects transformed features; other chains adapt final.alimdl."""
-        if self.given or any(step.needs_grams(self.system) for step in chain):
-            return self.system
-        return self._independent_system
+        """The system that `chain` adapts.
+
+        A SAT system's final.mdl expects the kind of transform that it was trained with. A chain
+        with no such transform adapts final.alimdl, so that with no data it equals `none`.
+        """
+        trained_with = {"allpass", "mllr"} & self.system.companions.keys()
+        fitting = (step.needs_grams(self.system) or step.name in trained_with for step in chain)
+        return self.system if self.given or any(fitting) else self._independent_system
 
     def unadapted(self, speaker: str) -> Adaptation:
         """What the first pass uses."""
@@ -142,6 +146,11 @@ class Recognizer:
         self, source: Source, key: str, features: Array, adaptation: Adaptation, *, first: bool
     ) -> Lattice:
         """Through the transcript if the source is supervised, else through the graph."""
+        if (found := features.shape[1]) != (wanted := adaptation.mixtures.dim):
+            raise KaldiplugError(
+                f"{source.path}: {key}: the features have dimension {found} and the model has "
+                f"{wanted}: {missing_step(found, wanted)}"
+            )
         features = _transformed(features, adaptation)
         if not source.supervised:
             options = self.first_options if first else self.options

@@ -1,14 +1,11 @@
 """One run of the driver, as its tasks refer to it."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from kaldiplug.adapt.system import Adaptation
-from kaldiplug.model.mixtures import Mixtures
-from kaldiplug.pipeline.heard import Heard
+from kaldiplug.pipeline.lessons import Lessons
 from kaldiplug.pipeline.plan import Plan
 from kaldiplug.pipeline.recognizer import Recognizer
 from kaldiplug.pipeline.settings import Settings
@@ -23,15 +20,14 @@ class Run:
     settings: Settings
     work: Path
     choice: str | None = None  # why `auto` chose these settings
+    _lessons: dict[Path, Lessons] = field(default_factory=dict, init=False, compare=False)
 
-    @property
+    @cached_property
     def recognizer(self) -> Recognizer:
         """Loaded once in each process, for all the tasks of the run."""
-        if self not in _loaded:
-            _loaded[self] = Recognizer(self.settings, self.work)
-        return _loaded[self]
+        return Recognizer(self.settings, self.work)
 
-    @property
+    @cached_property
     def plan(self) -> Plan:
         return Plan.of(self.recognizer)
 
@@ -39,7 +35,20 @@ class Run:
         """What comes before the speaker's own steps: what was given, then what the pool taught."""
         given, base = self.recognizer.given, self.plan.system.mixtures
         steps = [given(speaker) if given else Adaptation(base)]
-        return [*steps, *_read_steps(pooled / str(self.fold(speaker)), base)] if pooled else steps
+        return [*steps, *self.lessons(pooled).steps(self.fold(speaker))] if pooled else steps
+
+    def lessons(self, pooled: Path) -> Lessons:
+        if pooled not in self._lessons:
+            pool = self.settings.pool
+            trusted = pool is not None and self.recognizer.corpus(pool).text is not None
+            base = self.plan.system.mixtures
+            self._lessons[pooled] = Lessons(pooled, self.folds, base, trusted=trusted)
+        return self._lessons[pooled]
+
+    def explanation(self, pooled: Path | None) -> str | None:
+        """What was chosen without being asked for, and why."""
+        verdict = pooled and self.lessons(pooled).verdict([step.name for step in self.plan.pooled])
+        return "\n".join(filter(None, [self.choice, verdict])) or None
 
     @property
     def folds(self) -> int:
@@ -58,19 +67,3 @@ class Run:
         """The files and directories that a result depends on."""
         corpora = [path for path in (settings.data, settings.enrol, settings.pool, *more) if path]
         return [*settings.paths, *(file for path in corpora for file in corpus_files(path))]
-
-    @contextmanager
-    def loaded(self) -> Iterator[Recognizer]:
-        """Lets go of the recognizer afterwards: its files may change before the next run."""
-        try:
-            yield self.recognizer
-        finally:
-            _loaded.pop(self, None)
-
-
-_loaded: dict[Run, Recognizer] = {}
-
-
-@lru_cache(maxsize=2)
-def _read_steps(path: Path, base: Mixtures) -> tuple[Adaptation, ...]:
-    return Heard(path).steps(base)

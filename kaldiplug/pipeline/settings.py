@@ -99,16 +99,9 @@ class Settings:
     def for_first_pass(self) -> "Settings":
         """Without what cannot change a first pass, so that methods may share one."""
         kept = ("lang", "acwt", "first_beam", "first_max_active", "lattice_beam", "lmwt", "penalty")
-        kept += ("si_dir", "transform_dir", "adaptation_dir", "alignment_model")
-        if self.transform_dir or self.adaptation_dir or not self.is_speaker_adaptive:
-            kept += ("model",)
+        kept += ("si_dir", "transform_dir", "adaptation_dir", "model", "alignment_model")
         plain = Settings(self.graph, self.data, self.model_dir, "none")
         return replace(plain, **{name: getattr(self, name) for name in kept})
-
-    @property
-    def is_speaker_adaptive(self) -> bool:
-        """Whether the first pass has a model of its own, as a SAT system's does."""
-        return bool(self.alignment_model) or (self.model_dir / "final.alimdl").exists()
 
     @property
     def paths(self) -> list[Path]:

@@ -141,4 +141,8 @@ def test_kaldis_rescoring(speechocean, golden, kaldi_lattices):
         for key, features in corpus.utterances(speaker):
             lattice = kaldi_lattices[key]
             actual = rescore(lattice, system.model, apply_transform(features, transform))
-            np.testing.assert_allclose(actual.costs, expected[key].costs, rtol=1e-5, atol=1e-2)
+            ours, theirs = (  # Kaldi numbers the states anew, so paths are compared, not arcs.
+                {h.words: h.acoustic_cost for h in nbest(each, 30, 17)}
+                for each in (actual, expected[key])
+            )
+            assert ours == pytest.approx(theirs, abs=0.1)
