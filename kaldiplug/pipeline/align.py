@@ -22,6 +22,7 @@ from kaldiplug.model.lattice import CompactLattice
 from kaldiplug.pipeline.align_pass import SUMMARY, AlignPass
 from kaldiplug.pipeline.align_settings import AlignSettings
 from kaldiplug.pipeline.align_times import write_times
+from kaldiplug.pipeline.auto import OWN
 from kaldiplug.pipeline.jobs import Jobs
 from kaldiplug.pipeline.records import Records
 from kaldiplug.pipeline.workspace import corpus_files, fingerprint, open_workspace
@@ -93,6 +94,8 @@ def align(
     `lang` may be a lexicon, and `model_dir` an aligner model. `options` are the fields of
     `AlignSettings`. Bad input raises `KaldiplugError`.
     """
+    if method == "auto":  # Every speaker has transcripts of their own, so none needs the others.
+        method = OWN
     if options.get("retry_beam") is None:
         options |= {"retry_beam": AlignSettings.retry_beam, "rescue_beam": RESCUE_BEAM}
     settings = AlignSettings(Path(data), Path(lang), Path(model_dir), method, **options)

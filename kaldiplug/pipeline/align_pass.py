@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from kaldiplug.formats.files import atomic_write
 from kaldiplug.model.acoustic import AcousticModel
 from kaldiplug.model.arrays import Array
 from kaldiplug.model.graph import Graph
-from kaldiplug.model.lattice import Lattice
+from kaldiplug.model.lattice import CompactLattice
 from kaldiplug.model.mixtures import Mixtures
 from kaldiplug.model.posteriors import Posteriors
 from kaldiplug.pipeline.align_settings import AlignSettings
@@ -33,10 +33,17 @@ from kaldiplug.search.forced import pronunciation_lattice, with_blind_alley
 from kaldiplug.search.paths import best_path
 from kaldiplug.search.timing import phone_spans, word_spans
 from kaldiplug.search.training_graph import TrainingGraphs
+from kaldiplug.search.viterbi import viterbi
 from kaldiplug.train.update import boost_pdfs
 
 SUMMARY = ""
 """The name of the record about the speaker as a whole. The others are named by utterance."""
+
+
+class _Found(NamedTuple):
+    alignment: Array
+    lattice: CompactLattice | None  # only if one was asked for
+    rescued: bool  # whether it took the rescue beam
 
 
 @dataclass(frozen=True)
@@ -80,15 +87,15 @@ class AlignPass(Task):
         rescued = []
         with atomic_write(output) as stream:
             searches = self._searches(speaker, graphs, adaptation, settings.lattice_beam)
-            for key, features, lattice, wide in searches:
-                if lattice is None:
+            for key, features, found in searches:
+                if found is None:
                     skipped[key] = (
                         f"its {len(features)} frames do not fit its transcript within a beam of "
                         f"{settings.widest_beam:g}; check the transcript, or raise --retry-beam"
                     )
                 else:
-                    self._write(stream, key, lattice)
-                    rescued += [key] * wide
+                    self._write(stream, key, found)
+                    rescued += [key] * found.rescued
             notes = {
                 "skipped": skipped | {k: corpus.skipped[k] for k in graphs if k in corpus.skipped},
                 "rescued": rescued,
@@ -118,9 +125,9 @@ class AlignPass(Task):
         self, speaker: str, graphs: dict[str, Graph], adaptation: Adaptation
     ) -> Iterator[Evidence]:
         system, weight = self.recognizer.system, self.settings.silence_weight
-        for _, features, lattice, _ in self._searches(speaker, graphs, adaptation):
-            if lattice is not None:
-                ids = Posteriors.from_alignment(self._best(lattice))
+        for _, features, found in self._searches(speaker, graphs, adaptation):
+            if found is not None:
+                ids = Posteriors.from_alignment(found.alignment)
                 yield Evidence(features, pdf_posteriors(ids, system, weight))
 
     def _searches(
@@ -129,37 +136,40 @@ class AlignPass(Task):
         graphs: dict[str, Graph],
         adaptation: Adaptation,
         lattice_beam: float | None = None,
-    ) -> Iterator[tuple[str, Array, Lattice | None, bool]]:
+    ) -> Iterator[tuple[str, Array, _Found | None]]:
         """Each utterance, its features before any transform, and `_search` under `adaptation`."""
         model, transform = self._boosted(adaptation.mixtures), adaptation.transform
         for key, features in self.corpus.utterances(speaker) if graphs else ():
             if key in graphs:
                 moved = features if transform is None else apply_transform(features, transform)
-                yield key, features, *self._search(graphs[key], model, moved, lattice_beam)
+                yield key, features, self._search(graphs[key], model, moved, lattice_beam)
 
     def _search(
         self, graph: Graph, model: AcousticModel, features: Array, lattice_beam: float | None = None
-    ) -> tuple[Lattice | None, bool]:
-        """The best path alone, or those within `lattice_beam`; and whether it took the rescue."""
-        settings = self.settings
-        beam, rest = max(settings.beam, lattice_beam or 0), (settings.acwt, lattice_beam or 1e-3)
-        found = alignment_lattice(graph, model, features, beam, settings.retry_beam, *rest)
-        if found is not None or settings.rescue_beam <= max(beam, settings.retry_beam):
-            return found, False
-        return alignment_lattice(graph, model, features, settings.rescue_beam, 0, *rest), True
+    ) -> _Found | None:
+        settings, acwt = self.settings, self.settings.acwt
+        beams = [(max(settings.beam, lattice_beam or 0), settings.retry_beam)]
+        if settings.rescue_beam > max(beams[0]):
+            beams.append((settings.rescue_beam, 0.0))
+        for attempt, (beam, retry) in enumerate(beams):
+            best = compact = None
+            if lattice_beam is None:
+                best = viterbi(graph, model, features, beam, retry, acwt)
+            elif found := alignment_lattice(
+                graph, model, features, beam, retry, acwt, lattice_beam
+            ):
+                compact = pronunciation_lattice(found, model.transitions, acwt, lattice_beam)
+                best = best_path(compact, 1 / acwt)
+            if best is not None:
+                return _Found(best.alignment, compact, rescued=attempt > 0)
+        return None
 
-    def _best(self, lattice: Lattice) -> Array:
-        best = best_path(lattice.as_compact(), 1 / self.settings.acwt)
-        assert best is not None
-        return best.alignment
-
-    def _write(self, stream: IO[bytes], key: str, lattice: Lattice) -> None:
+    def _write(self, stream: IO[bytes], key: str, found: _Found) -> None:
         """An utterance's record. Its notes are the labels of its words."""
         settings, transitions = self.settings, self.recognizer.system.model.transitions
-        arrays, labels = {"alignment": self._best(lattice)}, []
-        if beam := settings.lattice_beam:
-            compact = pronunciation_lattice(lattice, transitions, settings.acwt, beam)
-            arrays |= {field.name: getattr(compact, field.name) for field in fields(compact)}
+        arrays, labels = {"alignment": found.alignment}, []
+        if lattice := found.lattice:
+            arrays |= {field.name: getattr(lattice, field.name) for field in fields(lattice)}
         if settings.times:
             words = self.graphs.speller.spell((self.corpus.text or {})[key])
             labels = [word.label for word in words]

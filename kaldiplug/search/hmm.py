@@ -66,10 +66,10 @@ class Hmms:
             if state.forward_pdf_class == NO_PDF:
                 arcs += [(places[i], places[j], 0, -math.log(p)) for j, p in state.transitions]
                 continue
-            forward = self.tree.pdf(window, state.forward_pdf_class)
-            first = self._first_ids.get(
-                (phone, i, forward, self.tree.pdf(window, state.self_loop_pdf_class))
-            )
+            forward = loop = self.tree.pdf(window, state.forward_pdf_class)
+            if state.self_loop_pdf_class != state.forward_pdf_class:
+                loop = self.tree.pdf(window, state.self_loop_pdf_class)
+            first = self._first_ids.get((phone, i, forward, loop))
             if first is None:
                 raise KaldiplugError(
                     f"the model has no state {i} for the phones {list(window)}: "

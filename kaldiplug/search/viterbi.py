@@ -1,0 +1,203 @@
+"""The best path through a transcript's graph, with no lattice.
+
+Few of a transcript's pdfs are within the beam on any frame, so they are scored as they are met.
+That takes about half the time of the decoder, which scores every pdf on every frame.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from kaldiplug.compiled import kernel, vector_kernel
+from kaldiplug.model.acoustic import AcousticModel
+from kaldiplug.model.arrays import Array
+from kaldiplug.model.graph import Graph
+from kaldiplug.model.lattice import Hypothesis
+from kaldiplug.model.mixtures import Mixtures
+from kaldiplug.search.align import MIN_ACTIVE, align
+from kaldiplug.search.likelihoods import LOG_ZERO
+from kaldiplug.search.vector_math import exp_of_negative
+
+MAX_TOKENS = 1 << 23
+"""A search that needs more goes to the decoder, whose memory does not grow with the utterance."""
+
+_LANES = 32  # Rows are padded to what the vectorised loop takes in one step.
+_LOST, _FULL = -1, -2
+_TOKEN = np.dtype([("arc", np.int32), ("previous", np.int32), ("score", np.float32)])
+
+
+def viterbi(
+    graph: Graph,
+    model: AcousticModel,
+    features: Array,
+    beam: float = 10.0,
+    retry_beam: float = 40.0,
+    acwt: float = 0.1,
+    max_tokens: int = MAX_TOKENS,
+) -> Hypothesis | None:
+    """As `align`: the best alignment, or None if neither beam gets to the end of the transcript."""
+    mixtures, pdf_ids = model.mixtures, model.transitions.pdf_ids
+    fits = features.shape[1] == mixtures.dim and graph.ilabels.max(initial=0) < len(pdf_ids)
+    if graph.start < 0 or not fits:  # The decoder says what is wrong.
+        return align(graph, model, features, beam, retry_beam, acwt)
+    frames = _padded(features, features**2, np.ones((len(features), 1), np.float32))
+    arcs = graph.offsets, pdf_ids[graph.ilabels], graph.costs, graph.targets
+    tokens = np.empty(min(max_tokens, 2 * (len(frames) + 1) * graph.num_arcs + 1), _TOKEN)
+    for width in (beam, retry_beam) if retry_beam > beam else (beam,):
+        scoring = _rows(mixtures), mixtures.offsets, frames
+        limits = float(width), float(acwt)
+        last = _search(graph.start, *arcs, graph.final_costs, *scoring, *limits, tokens)
+        if last == _FULL:
+            return align(graph, model, features, width, retry_beam, acwt)
+        if last != _LOST:
+            return _hypothesis(graph, tokens[_trace(tokens, last)])
+    return None
+
+
+def _hypothesis(graph: Graph, path: Array) -> Hypothesis:
+    arcs = path["arc"]
+    words, ids = graph.olabels[arcs], graph.ilabels[arcs]
+    end = graph.targets[arcs[-1]] if len(arcs) else graph.start
+    graph_cost = graph.costs[arcs].sum(dtype=np.float64) + graph.final_costs[end]
+    acoustic_cost = -path["score"].sum(dtype=np.float64)
+    said = tuple(words[words != 0].tolist())
+    return Hypothesis(said, ids[ids != 0], float(graph_cost), float(acoustic_cost))
+
+
+@lru_cache(maxsize=2)
+def _rows(mixtures: Mixtures) -> Array:
+    """A Gaussian's log density is its row times [x, x^2, 1]."""
+    constants = np.maximum(mixtures.gconsts, LOG_ZERO)[:, None]
+    return _padded(mixtures.means_invvars, -0.5 * mixtures.inv_vars, constants)
+
+
+def _padded(*blocks: Array) -> Array:
+    padding = np.zeros((len(blocks[0]), -sum(b.shape[1] for b in blocks) % _LANES), np.float32)
+    return np.concatenate([*blocks, padding], axis=1, dtype=np.float32)
+
+
+@vector_kernel
+def _score(rows: Array, first: int, last: int, frames: Array, t: int, scratch: Array) -> float:
+    """The log-likelihood of frame `t` under the mixture of the rows from `first` to `last`."""
+    peak = np.float32(LOG_ZERO)
+    for g in range(last - first):
+        score = np.float32(0)
+        for d in range(rows.shape[1]):
+            score += rows[np.uint64(first + g), d] * frames[np.uint64(t), d]
+        scratch[g] = score
+        peak = max(peak, score)
+    total = np.float32(0)
+    for g in range(last - first):
+        total += exp_of_negative(scratch[g] - peak)
+    return float(peak + np.log(total))
+
+
+@kernel
+def _search(
+    start: int,
+    offsets: Array,
+    pdfs: Array,
+    costs: Array,
+    targets: Array,
+    final_costs: Array,
+    rows: Array,
+    pdf_offsets: Array,
+    frames: Array,
+    beam: float,
+    acwt: float,
+    tokens: Array,
+) -> int:
+    """Fills `tokens`, and gives the last of the best path. `pdfs` is negative on epsilon arcs."""
+    count = len(final_costs)
+    cost_of, token_of = np.full(count, np.inf), np.zeros(count, np.int32)
+    active, pending = np.empty(count, np.int32), np.empty(count, np.int32)
+    is_pending = np.zeros(count, np.bool_)
+    old_states, old_costs, old_tokens = active.copy(), cost_of.copy(), token_of.copy()
+    scored_at, scores = np.full(len(pdf_offsets), -1), np.empty(len(pdf_offsets), np.float32)
+    scratch = np.empty(len(rows), np.float32)
+    active[0], cost_of[start], size, used = start, 0.0, 1, 1  # Token 0 begins every path.
+
+    for t in range(len(frames) + 1):
+        pending[:size], waiting = active[:size], size
+        for i in range(size):
+            is_pending[active[i]] = True
+        while waiting:
+            waiting -= 1
+            state = pending[waiting]
+            is_pending[state] = False
+            for arc in range(offsets[state], offsets[state + 1]):
+                target = targets[arc]
+                if pdfs[arc] < 0 and cost_of[state] + costs[arc] < cost_of[target]:
+                    if used == len(tokens):
+                        return _FULL
+                    if cost_of[target] == np.inf:
+                        active[size], size = target, size + 1
+                    if not is_pending[target]:
+                        pending[waiting], is_pending[target], waiting = target, True, waiting + 1
+                    token = tokens[used]
+                    token["arc"], token["previous"], token["score"] = arc, token_of[state], 0
+                    cost_of[target], token_of[target] = cost_of[state] + costs[arc], used
+                    used += 1
+        if t == len(frames) or not size:
+            break
+
+        for i in range(size):
+            state = active[i]
+            old_states[i], old_costs[i], old_tokens[i] = state, cost_of[state], token_of[state]
+            cost_of[state] = np.inf
+        cutoff, old_size, size = _cutoff(old_costs[:size], beam), size, 0
+        for i in range(old_size):
+            if old_costs[i] > cutoff:
+                continue
+            for arc in range(offsets[old_states[i]], offsets[old_states[i] + 1]):
+                pdf, target = pdfs[arc], targets[arc]
+                if pdf < 0:
+                    continue
+                if scored_at[pdf] != t:
+                    first, last = pdf_offsets[pdf], pdf_offsets[pdf + 1]
+                    scored_at[pdf], scores[pdf] = t, _score(rows, first, last, frames, t, scratch)
+                cost = old_costs[i] + costs[arc] - acwt * scores[pdf]
+                if cost < cost_of[target]:
+                    if cost_of[target] == np.inf:
+                        if used == len(tokens):
+                            return _FULL
+                        active[size], token_of[target] = target, used
+                        size, used = size + 1, used + 1
+                    cost_of[target], token = cost, tokens[token_of[target]]
+                    token["arc"], token["previous"], token["score"] = (
+                        arc,
+                        old_tokens[i],
+                        scores[pdf],
+                    )
+
+    best, last_token = np.inf, _LOST
+    for state in active[:size]:
+        if cost_of[state] + final_costs[state] < best:
+            best, last_token = cost_of[state] + final_costs[state], token_of[state]
+    return last_token
+
+
+@kernel
+def _cutoff(costs: Array, beam: float) -> float:
+    """The highest cost within the beam, or among the MIN_ACTIVE lowest."""
+    if len(costs) <= MIN_ACTIVE:
+        return np.inf
+    cutoff, within = costs.min() + beam, 0
+    for cost in costs:
+        within += cost <= cutoff
+    for _ in range(MIN_ACTIVE - within):
+        following = np.inf
+        for cost in costs:
+            following = min(following, cost if cost > cutoff else np.inf)
+        cutoff = following
+    return cutoff
+
+
+@kernel
+def _trace(tokens: Array, last: int) -> Array:
+    """The tokens of the path that ends with `last`, in order."""
+    path = []
+    while last:
+        path.append(last)
+        last = tokens[last]["previous"]
+    return np.array(path[::-1], np.int64)
