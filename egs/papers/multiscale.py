@@ -19,6 +19,7 @@ from kaldiplug.search.confidence import Guidance
 
 ML, MAP, SMOOTHED = "multiscale:backoff=ml", "multiscale:backoff=map", "multiscale"
 AGREED = "nbest:0.8"
+NARROW: dict = {"beam": 10, "max_active": 2000}
 
 SUPERVISED = [  # a label, the method, and the paper's WER
     ("none", "none", 44.5),
@@ -67,11 +68,10 @@ def supervised(lab: Lab) -> str:
 
 
 def unsupervised(lab: Lab) -> str:
-    narrow: dict = {"beam": 10, "max_active": 2000}
-    none, rows, results = lab.decode("tri1", "child", **narrow), [], {}
+    none, rows, results = lab.decode("tri1", "child", **NARROW), [], {}
     weighted = ("multiscale, weighted by posteriors", SMOOTHED, None, "posterior")
     for label, method, paper, guide in [*UNSUPERVISED, weighted]:
-        options = narrow | {"passes": 1} | ({"guide": guide} if guide else {})
+        options = NARROW | {"passes": 1} | ({"guide": guide} if guide else {})
         system = _with_prior(lab)
         result = none if method == "none" else lab.decode(system, "child", method, **options)
         results[method, guide] = result
@@ -119,7 +119,7 @@ def _segment_table(lab: Lab, title: str, data: str, conditions: list, enrol: Pat
     """Each kind of model is tried alone, as in the paper, and beside the lattice's HMM score."""
     lattices, columns = lab.decode("tri1", data), {}
     for kind in ("ssm", "psm"):
-        rescoring = _rescoring(lab, kind, data, enrol)
+        rescoring = _rescoring(lab, kind, data, lattices, enrol)
         for label, method, _, guide in conditions:
             guidance = Guidance.parse(guide) if guide else None
             scores = rescoring.scores(segment_method(method), guidance)
@@ -143,17 +143,17 @@ def _segment_table(lab: Lab, title: str, data: str, conditions: list, enrol: Pat
 @cache
 def _weights(lab: Lab, kind: str) -> dict[bool, np.ndarray]:
     """Tuned on the children of `pool`, without the HMM's score and with it."""
-    tuning = _rescoring(lab, kind, "pool", None)
+    tuning = _rescoring(lab, kind, "pool", lab.decode("tri1", "pool", **NARROW), None)
     scores = tuning.scores()
     return {hmm: tuned_weights(tuning, scores, hmm=hmm) for hmm in (False, True)}
 
 
-def _rescoring(lab: Lab, kind: str, data: str, enrol: Path | None) -> SegmentPass:
+def _rescoring(lab: Lab, kind: str, data: str, lattices: Result, enrol: Path | None) -> SegmentPass:
     models = lab.out / "segments" / f"{kind}.npz"
     if not models.exists():
         train_segments(lab.data("train"), lab.data("lang"), lab.model("tri1_ali"), models, kind)
-    decode = lab.decode("tri1", data).folder
-    return SegmentPass(lab.model("tri1/graph"), lab.data(data), decode, models, enrol=enrol)
+    graph = lab.model("tri1/graph")
+    return SegmentPass(graph, lab.data(data), lattices.folder, models, enrol=enrol)
 
 
 def _with_prior(lab: Lab) -> Path:
