@@ -1,7 +1,7 @@
 """The best path through a transcript's graph, with no lattice.
 
 Few of a transcript's pdfs are within the beam on any frame, so they are scored as they are met.
-That takes about half the time of the decoder, which scores every pdf on every frame.
+The decoder, which scores every pdf on every frame, takes longer over the same path.
 """
 
 from functools import lru_cache
@@ -22,6 +22,7 @@ MAX_TOKENS = 1 << 23
 """A search that needs more goes to the decoder, whose memory does not grow with the utterance."""
 
 _LANES = 32  # Rows are padded to what the vectorised loop takes in one step.
+_AHEAD = 4  # the frames that `_score` does at once
 _LOST, _FULL = -1, -2
 _TOKEN = np.dtype([("arc", np.int32), ("previous", np.int32), ("score", np.float32)])
 
@@ -77,19 +78,32 @@ def _padded(*blocks: Array) -> Array:
 
 
 @vector_kernel
-def _score(rows: Array, first: int, last: int, frames: Array, t: int, scratch: Array) -> float:
-    """The log-likelihood of frame `t` under the mixture of the rows from `first` to `last`."""
-    peak = np.float32(LOG_ZERO)
-    for g in range(last - first):
-        score = np.float32(0)
-        for d in range(rows.shape[1]):
-            score += rows[np.uint64(first + g), d] * frames[np.uint64(t), d]
-        scratch[g] = score
-        peak = max(peak, score)
-    total = np.float32(0)
-    for g in range(last - first):
-        total += exp_of_negative(scratch[g] - peak)
-    return float(peak + np.log(total))
+def _score(
+    rows: Array, offsets: Array, pdf: int, frames: Array, t: int, scratch: Array, scores: Array
+) -> None:
+    """Puts the log-likelihoods of four frames from `t` in `scores[pdf]`.
+
+    A pdf stays in the beam for a while, and reading its rows costs more than multiplying them.
+    """
+    first, size, end = offsets[pdf], offsets[pdf + 1] - offsets[pdf], len(frames) - 1
+    t0, t1 = np.uint64(t), np.uint64(min(t + 1, end))
+    t2, t3 = np.uint64(min(t + 2, end)), np.uint64(min(t + 3, end))
+    for g in range(size):
+        a = b = c = d = np.float32(0)
+        for i in range(rows.shape[1]):
+            weight = rows[np.uint64(first + g), i]
+            a += weight * frames[t0, i]
+            b += weight * frames[t1, i]
+            c += weight * frames[t2, i]
+            d += weight * frames[t3, i]
+        scratch[0, g], scratch[1, g], scratch[2, g], scratch[3, g] = a, b, c, d
+    for k in range(_AHEAD):
+        peak, total = np.float32(LOG_ZERO), np.float32(0)
+        for g in range(size):
+            peak = max(peak, scratch[k, g])
+        for g in range(size):
+            total += exp_of_negative(scratch[k, g] - peak)
+        scores[pdf, k] = peak + np.log(total)
 
 
 @kernel
@@ -113,8 +127,9 @@ def _search(
     active, pending = np.empty(count, np.int32), np.empty(count, np.int32)
     is_pending = np.zeros(count, np.bool_)
     old_states, old_costs, old_tokens = active.copy(), cost_of.copy(), token_of.copy()
-    scored_at, scores = np.full(len(pdf_offsets), -1), np.empty(len(pdf_offsets), np.float32)
-    scratch = np.empty(len(rows), np.float32)
+    scored_at = np.full(len(pdf_offsets), -_AHEAD)
+    scores = np.empty((len(pdf_offsets), _AHEAD), np.float32)
+    scratch = np.empty((_AHEAD, np.diff(pdf_offsets).max()), np.float32)
     active[0], cost_of[start], size, used = start, 0.0, 1, 1  # Token 0 begins every path.
 
     for t in range(len(frames) + 1):
@@ -153,10 +168,11 @@ def _search(
                 pdf, target = pdfs[arc], targets[arc]
                 if pdf < 0:
                     continue
-                if scored_at[pdf] != t:
-                    first, last = pdf_offsets[pdf], pdf_offsets[pdf + 1]
-                    scored_at[pdf], scores[pdf] = t, _score(rows, first, last, frames, t, scratch)
-                cost = old_costs[i] + costs[arc] - acwt * scores[pdf]
+                if t >= scored_at[pdf] + _AHEAD:
+                    _score(rows, pdf_offsets, pdf, frames, t, scratch, scores)
+                    scored_at[pdf] = t
+                score = scores[pdf, t - scored_at[pdf]]
+                cost = old_costs[i] + costs[arc] - acwt * score
                 if cost < cost_of[target]:
                     if cost_of[target] == np.inf:
                         if used == len(tokens):
@@ -164,11 +180,7 @@ def _search(
                         active[size], token_of[target] = target, used
                         size, used = size + 1, used + 1
                     cost_of[target], token = cost, tokens[token_of[target]]
-                    token["arc"], token["previous"], token["score"] = (
-                        arc,
-                        old_tokens[i],
-                        scores[pdf],
-                    )
+                    token["arc"], token["previous"], token["score"] = arc, old_tokens[i], score
 
     best, last_token = np.inf, _LOST
     for state in active[:size]:
@@ -185,11 +197,12 @@ def _cutoff(costs: Array, beam: float) -> float:
     cutoff, within = costs.min() + beam, 0
     for cost in costs:
         within += cost <= cutoff
-    for _ in range(MIN_ACTIVE - within):
-        following = np.inf
-        for cost in costs:
-            following = min(following, cost if cost > cutoff else np.inf)
-        cutoff = following
+    for i in range(len(costs) if within < MIN_ACTIVE else 0):
+        if costs[i] > cutoff:
+            lower = 0
+            for j in range(len(costs)):
+                lower += costs[j] < costs[i]
+            cutoff = costs[i] if lower < MIN_ACTIVE else cutoff
     return cutoff
 
 
