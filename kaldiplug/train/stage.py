@@ -23,7 +23,6 @@ class Stage:
     num_iters: int = 35
     max_iter_inc: int = 25  # the last iteration that raises the number of Gaussians
     power: float = 0.25  # Gaussians are shared out by this power of the pdfs' occupancies
-    perturbation: float = 0.01  # of the halves of a split Gaussian, in standard deviations
 
     realign_iters: tuple[int, ...] = (10, 20, 30, 35)
     beam: float = 10.0
@@ -32,6 +31,7 @@ class Stage:
     transition_scale: float = 1.0
     self_loop_scale: float = 0.1
     boost_silence: float = 1.0
+    careful: bool = False
 
     train_tree: bool = True  # or keep the tree of the alignments
     context_width: int = 3
@@ -48,10 +48,9 @@ class Stage:
 
     @classmethod
     def monophones(cls, gaussians: int = 1000, **options: Any) -> "Stage":
-        """As `train_mono.sh`, but for a wider split: so few Gaussians do not overfit, and Kaldi's
-        narrow split takes many iterations to open."""
+        """As `train_mono.sh`."""
         schedule = {"num_iters": 40, "max_iter_inc": 30, "realign_iters": _MONOPHONE_REALIGNMENTS}
-        return cls(None, gaussians, **{**schedule, "perturbation": 0.2} | options)
+        return cls(None, gaussians, **schedule | options)
 
     @classmethod
     def deltas(cls, leaves: int, gaussians: int, **options: Any) -> "Stage":

@@ -16,6 +16,7 @@ MIN_OCCUPANCY = 10.0
 MIN_TRANSITION_COUNT = 5.0
 MIN_TRANSITION_PROBABILITY = 0.01
 MIN_FRAMES_PER_GAUSSIAN = 20.0
+PERTURBATION = 0.01  # of the halves of a split Gaussian, in standard deviations
 
 
 def pdf_occupancies(mixtures: Mixtures, moments: Array) -> Array:
@@ -85,13 +86,8 @@ def allocate_gaussians(occupancies: Array, total: int, power: float) -> Array:
     return np.array(shares)
 
 
-def mix_up(
-    mixtures: Mixtures, sizes: Array, perturbation: float, generator: np.random.Generator
-) -> Mixtures:
-    """Halve the heaviest Gaussian of each pdf until it has at least `sizes` (P,) of them.
-
-    The halves move apart in a random direction, each by about `perturbation` deviations.
-    """
+def mix_up(mixtures: Mixtures, sizes: Array, generator: np.random.Generator) -> Mixtures:
+    """Halve the heaviest Gaussian of each pdf until it has at least `sizes` (P,) of them."""
     filled = np.diff(mixtures.offsets)
     sizes = np.maximum(sizes, filled)
     offsets = offsets_of(sizes)
@@ -105,7 +101,7 @@ def mix_up(
             heaviest = start + weights[start:twin].argmax()
             weights[twin] = weights[heaviest] = weights[heaviest] / 2
             variances[twin] = variances[heaviest]
-            step = perturbation * np.sqrt(variances[twin]) * generator.normal(size=mixtures.dim)
+            step = PERTURBATION * np.sqrt(variances[twin]) * generator.normal(size=mixtures.dim)
             means[twin] = means[heaviest] + step
             means[heaviest] -= step
     return Mixtures.from_moments(offsets, weights, means, variances)

@@ -162,7 +162,7 @@ def test_sat_takes_the_transform_that_is_asked_for(recipe, tmp_path, method):
 def test_a_tree_may_be_kept_or_given_a_wider_context(recipe, tmp_path):
     sat(recipe, tmp_path / "kept", train_tree=False)
     assert (tmp_path / "kept/tree").read_bytes() == (recipe / "exp/tri2/tree").read_bytes()
-    wide = sat(recipe, tmp_path / "wide", context_width=5, central_position=2)
+    wide = sat(recipe, tmp_path / "wide", context_width=5, central_position=2, careful=True)
     assert ModelDir.read(wide.path).tree.context_width == 5 and not wide.skipped
 
 

@@ -52,7 +52,7 @@ def test_gaussians_go_by_a_power_of_occupancy_as_far_as_the_frames_allow():
 
 
 def test_mixing_up_splits_the_heaviest_and_keeps_each_pdfs_mean(mixtures):
-    bigger = mix_up(mixtures, np.array([4, 1, 4]), 0.2, np.random.default_rng(0))
+    bigger = mix_up(mixtures, np.array([4, 1, 4]), np.random.default_rng(0))
     assert np.diff(bigger.offsets).tolist() == [4, 2, 4]
     np.testing.assert_allclose(bigger.weights[:4], [0.25, 0.3, 0.2, 0.25])
     np.testing.assert_allclose(bigger.collapsed().means, mixtures.collapsed().means, atol=1e-6)

@@ -18,6 +18,7 @@ from kaldiplug.model.graph import Graph
 from kaldiplug.pipeline.training.shards import Record
 from kaldiplug.pipeline.training.state import Batch, Pass
 from kaldiplug.search.align import align
+from kaldiplug.search.forced import with_blind_alley
 from kaldiplug.search.training_graph import TrainingGraphs, add_transition_costs, transition_costs
 from kaldiplug.train.contexts import AlignmentConverter
 from kaldiplug.train.initial import even_alignment
@@ -92,6 +93,8 @@ class Align(AlignEvenly):
         return transition_costs(self._model.transitions, *scales)
 
     def align(self, utterance: str, graph: Graph, features: Array) -> Array | None:
+        if self.stage.careful:
+            graph = with_blind_alley(graph)
         options = self.stage.beam, self.stage.retry_beam, self.stage.acoustic_scale
         best = align(add_transition_costs(graph, self._costs), self._model, features, *options)
         return None if best is None else best.alignment

@@ -169,7 +169,7 @@ def update_model(stage: Stage, iteration: int, state: State, desk: Desk) -> Stat
     sizes = update.allocate_gaussians(occupancies, target, stage.power)
     model = AcousticModel(
         update.update_transitions(model.transitions, total["transitions"]),
-        update.mix_up(mixtures, sizes, stage.perturbation, np.random.default_rng(iteration)),
+        update.mix_up(mixtures, sizes, np.random.default_rng(iteration)),
     )
     score = float(total["log_likelihood"][0] / total["transitions"][1:].sum())
     state = replace(state, log_likelihoods=(*state.log_likelihoods, score))
