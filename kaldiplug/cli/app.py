@@ -1,5 +1,7 @@
 """The `kaldiplug` command: finds the subcommand, and turns bad input into a message."""
 
+import atexit
+import gc
 import importlib
 import logging
 import os
@@ -81,8 +83,11 @@ def main() -> None:
         return
     # Jobs are the unit of parallelism, and idle BLAS threads would spin on their cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # numba makes so many objects that collecting them is a third of a short command's time.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     logging.basicConfig(format="kaldiplug: %(message)s")
-    sys.stdout.reconfigure(errors="surrogateescape")  # type: ignore[union-attr]
+    sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")  # type: ignore[union-attr]
     try:
         run(name, arguments)
     except KeyboardInterrupt:

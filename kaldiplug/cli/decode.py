@@ -7,7 +7,8 @@ from kaldiplug.cli.decode_options import Cmd, Nj, with_settings
 
 METHOD_HELP = (
     "none, fmllr, mllr, map, stochastic, smap, smapgm, allpass, multiscale or auto. "
-    "Settings follow a colon and + chains: fmllr+stochastic:components=4,classes=10."
+    "Settings follow a colon and + chains: fmllr+stochastic:components=4,classes=10. "
+    "[default: auto; none with --transform-dir or --adaptation-dir]"
 )
 
 

@@ -34,6 +34,9 @@ from kaldiplug.search.paths import best_path
 from kaldiplug.search.rescore import rescore
 from kaldiplug.search.training_graph import TrainingGraphs
 
+MAX_FRAMES = 1_440_000
+"""Four hours. An utterance's lattice is held in memory whole."""
+
 ALIGNMENT_BEAMS = 20.0, 200.0
 """Wider than Kaldi's 10 and 40, since the speakers are ones that the model fits badly."""
 
@@ -150,6 +153,11 @@ class Recognizer:
             raise KaldiplugError(
                 f"{source.path}: {key}: the features have dimension {found} and the model has "
                 f"{wanted}: {missing_step(found, wanted)}"
+            )
+        if len(features) > MAX_FRAMES:
+            raise KaldiplugError(
+                f"{source.path}: {key} has {len(features):,} frames, and the limit is "
+                f"{MAX_FRAMES:,}; cut it with a `segments` file"
             )
         features = _transformed(features, adaptation)
         if not source.supervised:

@@ -7,7 +7,6 @@ from typing import Any
 
 from kaldiplug.errors import KaldiplugError
 
-DEFAULT_METHOD = "fmllr"
 
 
 @dataclass(frozen=True)
@@ -93,7 +92,7 @@ class Settings:
             raise KaldiplugError(f"no final.mdl is above {out} or {graph}; give --model-dir")
         if options.get("method") is None:
             adapted = options.get("transform_dir") or options.get("adaptation_dir")
-            options["method"] = "none" if adapted else DEFAULT_METHOD
+            options["method"] = "none" if adapted else "auto"
         return cls(graph, Path(data), **options)
 
     def for_first_pass(self) -> "Settings":
