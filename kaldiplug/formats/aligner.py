@@ -1,6 +1,7 @@
 """Models of the Montreal Forced Aligner: a zip, or the one folder that it holds."""
 
 import json
+import lzma
 import shutil
 import zipfile
 import zlib
@@ -24,6 +25,16 @@ _METADATA = ("meta.json", "meta.yaml")
 _KEPT = {name: name for name in ("final.mdl", "final.alimdl", "final.occs", "tree", "phones.txt")}
 _KEPT["lda.mat"] = "final.mat"
 _LARGEST_MODEL = 4 << 30
+# Damage surfaces as the error of whichever decompressor the damaged header names.
+_ZIP_ERRORS = (
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    ValueError,
+)
 
 
 def is_aligner_model(path: str | Path) -> bool:
@@ -108,7 +119,7 @@ def _contents(path: Path) -> dict[str, bytes]:
         try:
             with zipfile.ZipFile(path) as archive:
                 files = _unpacked(archive, path)
-        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+        except _ZIP_ERRORS as error:
             raise KaldiplugError(f"{path} is not a readable zip file: {error}") from None
     for name in "final.mdl", "tree":
         if name not in files:

@@ -104,3 +104,13 @@ def test_an_adapted_zip_differs_only_in_its_model(tmp_path):
     assert changed == ["new/final.mdl"]
     reread = ModelDir.read(open_model(tmp_path / "new.zip", tmp_path)).model
     np.testing.assert_array_equal(reread.mixtures.means, model.mixtures.means)
+
+
+@pytest.mark.parametrize("method", [8, 12, 14, 77])
+def test_a_zip_that_names_the_wrong_compression(tmp_path, method):
+    archive = make_zip(tmp_path)
+    damaged = bytearray(archive.read_bytes())
+    damaged[damaged.index(b"PK\1\2") + 10] = method
+    archive.write_bytes(damaged)
+    with pytest.raises(KaldiplugError, match=r"toy\.zip is not a readable zip"):
+        open_model(archive, tmp_path)
