@@ -69,8 +69,7 @@ def supervised(lab: Lab) -> str:
 
 def unsupervised(lab: Lab) -> str:
     none, rows, results = lab.decode("tri1", "child", **NARROW), [], {}
-    weighted = ("multiscale, weighted by posteriors", SMOOTHED, None, "posterior")
-    for label, method, paper, guide in [*UNSUPERVISED, weighted]:
+    for label, method, paper, guide in UNSUPERVISED:
         options = NARROW | {"passes": 1} | ({"guide": guide} if guide else {})
         system = _with_prior(lab)
         result = none if method == "none" else lab.decode(system, "child", method, **options)
