@@ -107,7 +107,7 @@ _SCRIPTS = (
         "train_sat",
         ("LEAVES", "GAUSSIANS", "DATA", "LANG", "ALI_DIR", "OUT"),
         (
-            *(_CMD, _FMLLR[1], *_ALIGNING, _SCALES),
+            *(_CMD, _FMLLR[1], *_ALIGNING, _SCALES, _CAREFUL),
             Option("method", "", "ours: the feature transform, in place of fMLLR"),
             Option("stage", -5, _RESUMES),
             Option("num-iters", 35, "the iterations"),
@@ -119,7 +119,6 @@ _SCRIPTS = (
             Option("train-tree", True, "false keeps the tree of the alignments"),
             Option("cluster-thresh", -1.0, "the threshold for merging leaves"),
             Option("context-opts", "", "--context-width and --central-position"),
-            Option("careful", False, "only the align steps align carefully", refused=True),
             Option("exit-stage", -100, "a directory is written whole or not at all", refused=True),
             Option("phone-map", "", "the alignments must have the phones of LANG", refused=True),
             Option("tree-stats-opts", "", _OWN_TREE, refused=True),

@@ -17,7 +17,7 @@ logger = logging.getLogger(__name__)
 
 _CONTEXT = {"context_width": 3, "central_position": 1}
 _SAME_IN_STAGE = {"num_iters", "max_iter_inc", "power", "beam", "retry_beam", "boost_silence"}
-_SAME_IN_STAGE |= {"silence_weight", "train_tree", "cluster_thresh"}
+_SAME_IN_STAGE |= {"silence_weight", "train_tree", "cluster_thresh", "careful"}
 
 
 def train_sat(options: SimpleNamespace, *arguments: Path) -> Iterator[object]:

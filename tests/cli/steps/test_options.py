@@ -62,9 +62,9 @@ def test_bad_command_lines(words, cause):
 
 def test_a_refused_option_is_taken_only_at_its_default():
     script, arguments = SCRIPTS["train_sat"], list("123456")
-    assert script.parse(["--careful", "false", *arguments])[0].careful is False
-    with pytest.raises(KaldiplugError, match="--careful true is refused: only the align steps"):
-        script.parse(["--careful", "true", *arguments])
+    assert script.parse(["--exit-stage", "-100", *arguments])[0].exit_stage == -100
+    with pytest.raises(KaldiplugError, match="--exit-stage 3 is refused: a directory is"):
+        script.parse(["--exit-stage", "3", *arguments])
 
 
 def test_options_meant_for_kaldis_programs():

@@ -184,11 +184,11 @@ def test_train_map_moves_the_means_by_less_with_a_larger_tau():
 def test_train_sat_keeps_the_split_of_its_alignments_and_gets_its_options():
     step(f"align_si --nj 2 {ALIGN}")
     schedule = "--num-iters 4 --realign-iters '2 4' --fmllr-iters 2 --fmllr-update-type diag"
-    context = "--context-opts '--context-width=2 --central-position=1'"
+    context = "--context-opts '--context-width=2 --central-position=1' --careful true"
     step(f"train_sat {schedule} {context} 30 60 data/test exp/toy/graph {ALI} exp/sat")
     out = Path("exp/sat")
     assert {"final.mdl", "final.alimdl", "tree", "ali.2.gz", "fsts.2.gz", "log"} <= names(out)
     assert keys(out / "trans.1") == ["ann", "bob"]
     settings = json.loads((out / "train.json").read_text())["settings"]
-    found = [settings[name] for name in ("realign_iters", "context_width", "method")]
-    assert found == [[2], 2, "fmllr:type=diag"]
+    found = [settings[name] for name in ("realign_iters", "context_width", "method", "careful")]
+    assert found == [[2], 2, "fmllr:type=diag", True]
