@@ -52,10 +52,15 @@ class System:
     def with_mixtures(self, mixtures: Mixtures) -> "System":
         if mixtures is self.mixtures:
             return self
-        return replace(self, model=self.model.with_mixtures(mixtures), origin=self.unadapted)
+        # The last is kept, with whatever was worked out for it: many speakers start from one pool.
+        last = self._derived.get(System)
+        if last is None or last.mixtures is not mixtures:
+            last = replace(self, model=self.model.with_mixtures(mixtures), origin=self.unadapted)
+            self._derived[System] = last
+        return last
 
     def derived(self, key: Hashable, build: Callable[["System"], Derived]) -> Derived:
-        """`build` of the unadapted system, computed once: a clustering, say, serves all speakers."""
+        """`build` of the unadapted system, computed once for all speakers: a clustering, say."""
         system = self.unadapted
         if key not in system._derived:
             system._derived[key] = build(system)

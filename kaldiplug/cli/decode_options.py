@@ -1,4 +1,4 @@
-"""The options that `decode`, `adapt` and `compare` share. Their defaults are those of `Settings`."""
+"""The options that `decode`, `adapt` and `compare` share, with the defaults of `Settings`."""
 
 import inspect
 from collections.abc import Callable

@@ -53,7 +53,7 @@ def run_decode(
     cache: Path | None = None,
     first_out: Path | None = None,
 ) -> DecodeResult:
-    """First passes are kept under `cache`, and `first_out` gets the data's as a decode directory."""
+    """First passes are kept under `cache`. `first_out` gets the data's as a decode directory."""
     with open_run(settings, out) as (run, space):
         run.recognizer.decoder  # noqa: B018 (A graph for another model is refused at once.)
         reference = run.recognizer.corpus(settings.data).text

@@ -1,7 +1,6 @@
 """What a pool or a cohort taught, and how much of it the held-out speakers bear out."""
 
 from functools import lru_cache
-from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -10,16 +9,26 @@ from kaldiplug.adapt.system import Adaptation
 from kaldiplug.model.mixtures import Mixtures
 from kaldiplug.pipeline.heard import Heard
 
+SHARE = 0.75
+
+
+def steps_to_keep(gains: list[float]) -> int:
+    """The longest head of a chain that has a held-out gain, and `SHARE` of the best head's.
+
+    On speakers whom the model already fits, a rich step learns only the recogniser's errors, and
+    loses much. A small loss is forgiven: the held-out speech was labelled with the unadapted
+    model, and its transforms were fitted to that model, so the test leans against any change.
+    """
+    totals = np.cumsum(gains)
+    good = np.flatnonzero((totals > 0) & (totals >= SHARE * totals.max()))
+    return int(good[-1]) + 1 if len(good) else 0
+
 
 class Lessons:
     """The folder that `PoolFit` filled."""
 
     def __init__(self, folder: Path, folds: int, base: Mixtures, *, trusted: bool) -> None:
-        """Steps are kept up to the first that makes held-out speech less likely.
-
-        On speakers whom the model already fits, a rich step learns only the recogniser's errors.
-        What transcripts helped to teach is `trusted`: hypotheses are no judge of it.
-        """
+        """What transcripts helped to teach is `trusted`: hypotheses are no judge of it."""
         self._folder, self._base = folder, base
         self.steps = lru_cache(maxsize=1)(self._steps)
         summaries = [Heard(folder / str(fold)).summary for fold in range(folds)]
@@ -30,7 +39,7 @@ class Lessons:
             self.gains = (
                 np.sum([s["held_out_gains"] for s in summaries], axis=0) / frames
             ).tolist()
-            self.kept = len(list(takewhile(lambda gain: trusted or gain > 0, self.gains)))
+            self.kept = len(self.gains) if trusted else steps_to_keep(self.gains)
 
     def _steps(self, fold: int) -> tuple[Adaptation, ...]:
         return Heard(self._folder / str(fold)).steps(self._base)[: self.kept]

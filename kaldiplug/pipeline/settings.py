@@ -8,7 +8,6 @@ from typing import Any
 from kaldiplug.errors import KaldiplugError
 
 
-
 @dataclass(frozen=True)
 class Source:
     """A data directory, and whether its transcripts may be read."""

@@ -12,6 +12,7 @@ from kaldiplug.adapt.fit import compose
 from kaldiplug.pipeline.decode import open_run
 from kaldiplug.pipeline.driver import Driver
 from kaldiplug.pipeline.jobs import Jobs
+from kaldiplug.pipeline.lessons import steps_to_keep
 from kaldiplug.pipeline.settings import Settings
 from tests import recipes, toy_lang
 
@@ -46,6 +47,14 @@ def test_a_shared_accent_is_learnt_from_the_other_speakers():
 def test_nothing_is_kept_from_speakers_whom_the_model_fits():
     speak(accent=0)
     assert "Kept: nothing" in decode().choice
+
+
+@pytest.mark.parametrize(
+    ("gains", "kept"),
+    [([0.5, 0.1], 2), ([0.4, -0.05], 2), ([0.15, -0.1], 1), ([-0.1, 0.3], 2), ([0, -0.1], 0)],
+)
+def test_a_step_may_give_back_only_a_little_of_the_gain(gains, kept):
+    assert steps_to_keep(gains) == kept
 
 
 def test_what_auto_says_it_chose_gives_the_same_result_by_hand(cli):

@@ -39,7 +39,8 @@ def recipe(tmp_path, monkeypatch):
     monkeypatch.chdir(recipes.toy_recipe(tmp_path))
     *lines, last = Path("data/test/feats.scp").read_text().splitlines()
     key, offset = last.split()[0], int(last.rsplit(":", 1)[1])
-    wait = "until test -e gate || ! kill -0 $PPID; do echo $PPID > pid; mv pid waiting; sleep .05; done"
+    announce = "echo $PPID > pid; mv pid waiting; sleep .05"
+    wait = f"until test -e gate || ! kill -0 $PPID; do {announce}; done"
     lines.append(f"{key} {wait}; tail -c +{offset + 1} data/test/feats.ark |")
     Path("data/test/feats.scp").write_text("\n".join(lines))
 
