@@ -61,16 +61,17 @@ class AllPass(Estimator):
         projected = system.features is not None and system.features.lda is not None
         return projected and self.classes in (None, 1) and Companion.of(system) is None
 
+    def normalises(self, system: System) -> bool:
+        # A model that was trained on fMLLR's features is too narrow for features that were only
+        # warped. So a SAT system's final.mdl is used only where side=features asks for it.
+        return self.side == "features"
+
     def start(self, system: System) -> Adaptation:
         return Adaptation(self._guide(system).mixtures)
 
     def update(self, system: System, statistics: Statistics, current: Adaptation) -> Adaptation:
-        guide, frames, on_features = (
-            self._guide(system),
-            statistics.frames,
-            self.needs_grams(system),
-        )
-        states = guide.mixtures
+        guide, on_features = self._guide(system), self.needs_grams(system)
+        states, frames = guide.mixtures, statistics.frames
         if frames < MIN_FRAMES:
             identity = np.eye(states.dim, states.dim + 1) if on_features else None
             return replace(unadapted(self.name, states, frames), transform=identity)
@@ -104,10 +105,8 @@ class AllPass(Estimator):
             "allpass_transforms": np.stack([*transforms, np.eye(mixtures.dim, mixtures.dim + 1)]),
             "allpass_classes": np.where(classes == UNWARPED, len(transforms), classes),
         }
-        parameters = {**current.parameters, **by_gaussian}
-        return replace(
-            current, mixtures=moved(mixtures, transforms, classes), parameters=parameters
-        )
+        adapted = moved(mixtures, transforms, classes)
+        return replace(current, mixtures=adapted, parameters={**current.parameters, **by_gaussian})
 
     def _size(self, system: System) -> int:
         trained = Companion.of(system)

@@ -113,6 +113,8 @@ def test_an_lda_system_gets_a_transform_of_the_features_unless_it_asks_for_class
     assert adapt("allpass", system, speech).transform.shape == (20, 21)
     assert adapt("allpass", system, []).transform.shape == (20, 21)
     assert adapt("allpass:classes=2", system, speech).transform is None
+    default, explicit = parse_method("allpass+allpass:side=features")
+    assert explicit.normalises(system) and not default.normalises(system)
 
 
 def trained_system(**changes):
