@@ -68,7 +68,7 @@ class TreeStatistics:
         for features, alignment in utterances:
             events, _, lengths = contexts.visits(alignment)
             independent = np.isin(events[:, contexts.centre], list(independent_phones))
-            events[np.ix_(independent, neighbours)] = UNASKED
+            events[np.ix_(np.flatnonzero(independent), np.array(neighbours, int))] = UNASKED
             rows = [row_of.setdefault(tuple(event), len(row_of)) for event in events.tolist()]
             if len(row_of) > len(moments):
                 moments = np.concatenate([moments, zero_moments(len(row_of), dim)])

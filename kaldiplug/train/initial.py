@@ -92,7 +92,8 @@ def _walk(graph: Graph, generator: random.Random, limit: int) -> list[tuple[int,
     """The label of each arc on a path of at most `limit` frames, and of its target's self-loop."""
     offsets, labels = graph.offsets.tolist(), graph.ilabels.tolist()
     targets = graph.targets.tolist()
-    steps, state = [], graph.start
+    steps: list[tuple[int, int]] = []
+    state = graph.start
     while limit >= 0:
         onward = [arc for arc in range(offsets[state], offsets[state + 1]) if targets[arc] != state]
         choices = [*onward, None] if np.isfinite(graph.final_costs[state]) else [*onward]

@@ -1,6 +1,6 @@
 """The settings of one stage of training. Names and defaults are those of Kaldi's scripts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from kaldiplug.adapt.registry import parse_method
@@ -49,8 +49,10 @@ class Stage:
     @classmethod
     def monophones(cls, gaussians: int = 1000, **options: Any) -> "Stage":
         """As `train_mono.sh`."""
-        schedule = {"num_iters": 40, "max_iter_inc": 30, "realign_iters": _MONOPHONE_REALIGNMENTS}
-        return cls(None, gaussians, **schedule | options)
+        usual = cls(
+            None, gaussians, num_iters=40, max_iter_inc=30, realign_iters=_MONOPHONE_REALIGNMENTS
+        )
+        return replace(usual, **options)
 
     @classmethod
     def deltas(cls, leaves: int, gaussians: int, **options: Any) -> "Stage":
@@ -60,13 +62,13 @@ class Stage:
     @classmethod
     def lda_mllt(cls, leaves: int, gaussians: int, **options: Any) -> "Stage":
         """As `train_lda_mllt.sh`, with the three frames of context that most recipes give it."""
-        return cls(leaves, gaussians, **{"lda_dim": 40, "mllt_iters": _TRANSFORM_ITERS} | options)
+        return replace(cls(leaves, gaussians, lda_dim=40, mllt_iters=_TRANSFORM_ITERS), **options)
 
     @classmethod
     def sat(cls, leaves: int, gaussians: int, **options: Any) -> "Stage":
         """As `train_sat.sh`: on the features of the alignments' system, with a transform."""
-        settings = {"method": "fmllr", "fmllr_iters": _TRANSFORM_ITERS, "power": 0.2}
-        return cls(leaves, gaussians, **settings | options)
+        usual = cls(leaves, gaussians, power=0.2, method="fmllr", fmllr_iters=_TRANSFORM_ITERS)
+        return replace(usual, **options)
 
     def __post_init__(self) -> None:
         rules = {

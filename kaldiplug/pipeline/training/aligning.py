@@ -17,9 +17,9 @@ from kaldiplug.model.arrays import Array
 from kaldiplug.model.graph import Graph
 from kaldiplug.pipeline.training.shards import Record
 from kaldiplug.pipeline.training.state import Batch, Pass
-from kaldiplug.search.align import align
 from kaldiplug.search.forced import with_blind_alley
 from kaldiplug.search.training_graph import TrainingGraphs, add_transition_costs, transition_costs
+from kaldiplug.search.viterbi import viterbi
 from kaldiplug.train.contexts import AlignmentConverter
 from kaldiplug.train.initial import even_alignment
 from kaldiplug.train.stage import Stage
@@ -38,7 +38,8 @@ class Compile(Pass):
             LangDir(state.lang), state.read_tree(), state.read_model().transitions
         )
         for batch in batches:
-            arrays, starts, refused = {}, {}, {}
+            arrays: dict[str, Array] = {}
+            starts, refused = {}, {}
             for utterance, words in zip(batch.utterances, batch.transcripts, strict=True):
                 try:
                     graph = compiler.structure(words)
@@ -96,7 +97,7 @@ class Align(AlignEvenly):
         if self.stage.careful:
             graph = with_blind_alley(graph)
         options = self.stage.beam, self.stage.retry_beam, self.stage.acoustic_scale
-        best = align(add_transition_costs(graph, self._costs), self._model, features, *options)
+        best = viterbi(add_transition_costs(graph, self._costs), self._model, features, *options)
         return None if best is None else best.alignment
 
 
