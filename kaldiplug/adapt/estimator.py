@@ -33,6 +33,10 @@ class Estimator(ABC):
         """True of feature transforms: `update` reads `grams` in place of `sums` and `squares`."""
         return False
 
+    def normalises(self, system: System) -> bool:
+        """Whether it makes features fit for the `final.mdl` of a SAT system."""
+        return self.needs_grams(system)
+
     def start(self, system: System) -> Adaptation:
         """The first value of `current`. Statistics have a row for each of its Gaussians."""
         return Adaptation(system.mixtures)

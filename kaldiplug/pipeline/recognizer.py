@@ -138,7 +138,7 @@ class Recognizer:
         with no such transform adapts final.alimdl, so that with no data it equals `none`.
         """
         trained_with = {"allpass", "mllr"} & self.system.companions.keys()
-        fitting = (step.needs_grams(self.system) or step.name in trained_with for step in chain)
+        fitting = (step.normalises(self.system) or step.name in trained_with for step in chain)
         return self.system if self.given or any(fitting) else self._independent_system
 
     def unadapted(self, speaker: str) -> Adaptation:
