@@ -25,7 +25,7 @@ Texts = Mapping[str, Sequence[str]]
 LM_WEIGHTS = {"tri1": 17, "tri3": 20}
 """Those of Kaldi's own results. No experiment tunes them."""
 NARROW = {"beam": 10, "max_active": 2000, "lattice_beam": 4}
-"""Half the work of the default search. A table that uses it does so in every row."""
+"""A cheaper search than the default. A table that uses it does so in every row."""
 
 
 @dataclass(frozen=True)

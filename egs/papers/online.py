@@ -29,11 +29,15 @@ def table2(lab: Lab) -> str:
     unheard = lab.subset("child_enrol", text=False)
     none, batch = _none(lab), _enrolled(lab, unheard, interval=SENTENCES, passes=1)
     k_means = _enrolled(lab, unheard, interval=1, passes=1, posteriors="best-path")
+    patient = _enrolled(
+        lab, unheard, f"{METHOD},min_count=500", interval=1, passes=1, posteriors="best-path"
+    )
     found = [
         ("none", 27.4, none),
         ("batch EM, supervised", 17.6, _enrolled(lab, interval=SENTENCES, passes=5)),
         ("batch EM, unsupervised", 21.6, batch),
         ("incremental k-means, unsupervised", 19.6, k_means),
+        ("the same with `min_count=500`", None, patient),
     ]
     rows = [[name, paper, r, r.against(none), r.against(batch)] for name, paper, r in found]
     title = "Online, table 2: `tri1`, `child_eval`, after 10 sentences each."

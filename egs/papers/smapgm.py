@@ -26,7 +26,7 @@ def enrol(lab: Lab) -> str:
 
 
 def pool(lab: Lab) -> str:
-    return _compare(lab, "the transcribed `pool`", "child", pool="pool", passes=1)
+    return _compare(lab, "the transcribed `pool`", "child_eval", pool="pool", passes=1)
 
 
 def _compare(lab: Lab, condition: str, data: str, **options: Any) -> str:

@@ -37,6 +37,7 @@ def table1(lab: Lab) -> str:
         }
         if sentences == 520:
             found["4 components, hard"] = decode(prefix + "components=4,selection=hard"), None
+            found["4 components, block"] = decode(prefix + "components=4,type=block"), None
             found["MAP"] = decode("map"), None
         one, two = found["method I"][0], found["method II"][0]
         rows = [["none", 25.08, none, none.against(one), none.against(two)]]
