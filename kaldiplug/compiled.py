@@ -4,8 +4,12 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# A kernel that passes `np.int64(0)` in place of a literal spares the callee a second compilation.
+Integer = int | np.integer
 
 # These let LLVM vectorise sums and fuse multiplications while infinities keep their meaning.
 REORDERING = {"reassoc", "contract", "nsz", "arcp"}

@@ -54,7 +54,6 @@ def ingredients(lab: Lab) -> str:
         "with a prior and flat posteriors": lab.decode("tri3", "child", OWN, **flat),
         "and the cohort's MLLR": lab.decode("tri3", "child", f"{OWN}+{mllr}", cohort=1, **flat),
         "and the cohort's MAP: `auto`": lab.decode("tri3", "child", "auto"),
-        "`auto --cohort 2`": lab.decode("tri3", "child", "auto", cohort=2),
         "`auto --pool`, transcribed": lab.decode("tri3", "child", "auto", pool="pool"),
     }
     rows = [[name, result, result.against(theirs)] for name, result in results.items()]
@@ -64,7 +63,7 @@ def ingredients(lab: Lab) -> str:
 def seconds(lab: Lab) -> str:
     """Each child is cut into speakers of so many utterances, whom nothing tells are the same."""
     speakers, rows = DataDir.read(lab.data("child")).speakers, []
-    for size in 1, 4, 20:
+    for size in 1, 4:
         utt2spk = {k: f"{s}-{i // size:02}" for s in speakers for i, k in enumerate(speakers[s])}
         data = regrouped(lab, f"child.by{size}", utt2spk)
         alone = lab.decode("tri3", data, OWN, posterior_acwt=POSTERIOR_ACWT, **BEAMS)
@@ -79,7 +78,6 @@ def seconds(lab: Lab) -> str:
 def speakers(lab: Lab) -> str:
     """`child` is cut into sets of so many speakers, and each set is decoded by itself."""
     groups = list(DataDir.read(lab.data("child")).speakers.items())
-    whole = regrouped(lab, "child.by20", {k: f"{s}-00" for s, keys in groups for k in keys})
 
     def in_sets(size: int) -> Result:
         def run(folder: Path) -> Texts:
@@ -87,23 +85,21 @@ def speakers(lab: Lab) -> str:
             for first in range(0, len(groups), size):
                 utt2spk = {k: s for s, keys in groups[first : first + size] for k in keys}
                 data, graph = regrouped(lab, f"child.{first}+{size}", utt2spk), lab.model("tri3")
-                options = {"nj": lab.nj, "lmwt": LM_WEIGHTS["tri3"], **BEAMS}
-                heard |= decode(
-                    graph / "graph", data, folder / str(first), "auto", **options
-                ).hypotheses
+                options = {"nj": lab.nj, "lmwt": LM_WEIGHTS["tri3"]}
+                result = decode(graph / "graph", data, folder / str(first), "auto", **options)
+                heard |= result.hypotheses
             return heard
 
-        return lab.scored(f"tri3/child/auto_in_sets_of_{size}", whole, run)
+        return lab.scored(f"tri3/child/auto_in_sets_of_{size}", "child", run)
 
-    fmllr = lab.decode("tri3", whole, "fmllr", **BEAMS)
     results = {
-        1: lab.decode("tri3", whole, OWN, posterior_acwt=POSTERIOR_ACWT, **BEAMS),
+        1: lab.decode("tri3", "child", OWN, posterior_acwt=POSTERIOR_ACWT),
         8: in_sets(8),
-        32: lab.decode("tri3", whole, "auto", **BEAMS),
+        32: lab.decode("tri3", "child", "auto"),
     }
+    fmllr = lab.decode("tri3", "child", "fmllr")
     rows = [[size, result, result.against(fmllr)] for size, result in results.items()]
-    title = f"Children on tri3, with narrow beams, where `fmllr` has {fmllr}."
-    return table(title, ["speakers in a set", "WER % of auto", "against fmllr"], rows)
+    return table("Children on tri3.", ["speakers in a set", "WER % of auto", "against fmllr"], rows)
 
 
 TABLES = [headline, ingredients, seconds, speakers]

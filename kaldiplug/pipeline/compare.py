@@ -41,7 +41,8 @@ def run_decodes(
         graph, data, out, model_dir=options.get("model_dir")
     ).model_dir
     folders: list[Path] = []
-    for seconds in sorted(set(amounts)) or [None]:
+    limits: list[float | None] = [*sorted(set(amounts))]
+    for seconds in limits or [None]:
         place = out / f"{seconds:g}s" if len(set(amounts)) > 1 else out
         due = [method for method in methods if method != "none" or not folders]
         done = run_methods(graph, data, place, due, adapt_seconds=seconds, **options)

@@ -55,7 +55,7 @@ class PassOutput:
                 round(adaptation.frames * seconds, 3),
                 round(adaptation.gain, 6),
                 adaptation.fallback,
-                None if warps is None else np.round(np.float64(warps), 4).tolist(),
+                None if warps is None else warps.astype(float).round(4).tolist(),
             )
             if adaptation.fallback:
                 logger.warning("speaker %s: %s", speaker, adaptation.fallback)
@@ -71,7 +71,9 @@ class PassOutput:
             write_archive(out / f"lat.{job}.gz", COMPACT_LATTICE, self._lattices(speakers))
             if transformed:
                 found = ((speaker, self._transform(speaker)) for speaker in speakers)
-                matrices = ((s, np.float32(unchanged if m is None else m)) for s, m in found)
+                matrices = (
+                    (s, (unchanged if m is None else m).astype(np.float32)) for s, m in found
+                )
                 write_archive(out / f"trans.{job}", MATRIX, matrices)
         keys = sorted(self.hypotheses, key=to_bytes)
         write_text(out / "text", "".join(" ".join([k, *self.hypotheses[k]]) + "\n" for k in keys))

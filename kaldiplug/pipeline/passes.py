@@ -117,9 +117,10 @@ class AdaptedPass(_Pass):
         system = self.context.plan.system.with_mixtures(start.mixtures)
         units = recognizer.units(source.path)
         if speaker not in units:
-            fallback = replace(start, transform=None, gain=0.0, frames=0.0)
-            steps = (replace(fallback, fallback=f"{source.path} has no speech of this speaker"),)
-            return Fitted(steps[0], steps, steps), None
+            none = Adaptation(
+                start.mixtures, fallback=f"{source.path} has no speech of this speaker"
+            )
+            return Fitted(none, (none,), (none,)), None
         earlier = Heard(self.earlier / str(units[speaker]))
         steps = earlier.steps(start.mixtures)
         fitted = Fitted(compose(steps), steps, steps) if steps else None

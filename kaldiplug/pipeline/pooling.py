@@ -57,7 +57,8 @@ class PoolFit(Task):
 
     def run(self, unit: int, output: Path) -> None:
         recognizer, settings = self.context.recognizer, self.context.settings
-        teachers, held_out = [], []
+        teachers: list[Path] = []
+        held_out: list[Path] = []
         if self.pool and settings.pool:
             teachers = [self.pool / str(each) for each in recognizer.units(settings.pool).values()]
         if self.cohort:

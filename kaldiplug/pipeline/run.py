@@ -47,7 +47,8 @@ class Run:
 
     def explanation(self, pooled: Path | None) -> str | None:
         """What was chosen without being asked for, and why."""
-        verdict = pooled and self.lessons(pooled).verdict([step.name for step in self.plan.pooled])
+        names = [step.name for step in self.plan.pooled]
+        verdict = self.lessons(pooled).verdict(names) if pooled else None
         return "\n".join(filter(None, [self.choice, verdict])) or None
 
     @property

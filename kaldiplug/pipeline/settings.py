@@ -96,8 +96,8 @@ class Settings:
 
     def for_first_pass(self) -> "Settings":
         """Without what cannot change a first pass, so that methods may share one."""
-        kept = ("lang", "acwt", "first_beam", "first_max_active", "lattice_beam", "lmwt", "penalty")
-        kept += ("si_dir", "transform_dir", "adaptation_dir", "model", "alignment_model")
+        kept = ["lang", "acwt", "first_beam", "first_max_active", "lattice_beam", "lmwt", "penalty"]
+        kept += ["si_dir", "transform_dir", "adaptation_dir", "model", "alignment_model"]
         plain = Settings(self.graph, self.data, self.model_dir, "none")
         return replace(plain, **{name: getattr(self, name) for name in kept})
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kaldiplug.compiled import kernel
+from kaldiplug.compiled import Integer, kernel
 from kaldiplug.model.arrays import Array
 from kaldiplug.search.forward import INFINITY, Scratch, Trellis
 from kaldiplug.search.network import Network
@@ -98,12 +98,12 @@ def _through_epsilon(
 
 @kernel
 def _arcs_into(
-    network: Network, states: Array, tokens: list[int], sources: Array, epsilon: int
+    network: Network, states: Array, tokens: list[int], sources: Array, epsilon: Integer
 ) -> list[Any]:
     """Emitting or epsilon arcs, among them all that go from `sources` to `states[tokens]`."""
     offsets = network.incoming_offsets
     found = [np.uint32(0)][:0]
-    size = 0
+    size = np.int64(0)
     for token in tokens:
         row = 2 * np.int64(states[token]) + epsilon
         size += np.int64(offsets[row + 1]) - np.int64(offsets[row])

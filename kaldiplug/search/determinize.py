@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kaldiplug.compiled import kernel
+from kaldiplug.compiled import Integer, kernel
 from kaldiplug.model.arrays import Array, offsets_of, ranges
 from kaldiplug.model.lattice import CompactLattice, Lattice
 from kaldiplug.search.prune import ROUNDING, prune
@@ -142,13 +142,13 @@ def _plan(
     source: Input,
     subsets: Subsets,
     remaining: Array,
-    subset: int,
+    subset: Integer,
     reached_at: float,
     cutoff: float,
-    tasks: list[tuple[float, int, int]],
+    tasks: list[Any],
 ) -> None:
     """Queue each word that may leave a new subset, and its end."""
-    ways = [(0.0, 0, 0)][:0]
+    ways = tasks[:0]
     for member in range(subsets.starts[subset], subsets.starts[subset + 1]):
         node = subsets.nodes[member]
         cost = reached_at + subsets.graph[member] + source.acwt * subsets.acoustic[member]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kaldiplug.compiled import kernel
+from kaldiplug.compiled import Integer, kernel
 from kaldiplug.model.arrays import Array
 from kaldiplug.search.network import Network
 
@@ -130,7 +130,7 @@ def _expand(
     limit: Any,
     width: Any,
     reached: Array,
-) -> tuple[int, Any]:
+) -> tuple[Integer, Any]:
     """Follow emitting arcs into `scratch.best`. Gives the number of states reached and a cutoff."""
     arcs, emitting, best, active = network.arcs, network.emitting, scratch.best, scratch.queue
     num_active = np.uint64(0)
@@ -149,9 +149,9 @@ def _expand(
     one = np.uint64(1)
     for token in active[:num_active]:
         state, cost = states[token], costs[token]
-        a, end = np.uint64(emitting[state]), np.uint64(emitting[state + one])
+        at, end = np.uint64(emitting[state]), np.uint64(emitting[state + one])
         while True:
-            arc = arcs[a]
+            arc = arcs[at]
             total = cost + arc["cost"] + acoustic[arc["column"]]
             target = arc["target"]
             old = best[target]
@@ -161,15 +161,15 @@ def _expand(
             reached[count] = target
             count += np.uint64(kept & (old == INFINITY))
             cutoff = total + width if total + width < cutoff else cutoff
-            a += one
-            if a == end:
+            at += one
+            if at == end:
                 break
     return np.int64(count), cutoff
 
 
 @kernel
 def _finish_row(
-    network: Network, trellis: Trellis, scratch: Scratch, row: int, count: int, cutoff: Any
+    network: Network, trellis: Trellis, scratch: Scratch, row: Integer, count: Integer, cutoff: Any
 ) -> None:
     """Follow epsilon arcs from the `count` states reached, and move their costs to the trellis."""
     arcs, epsilon = network.arcs, network.epsilon

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kaldiplug.compiled import kernel
+from kaldiplug.compiled import Integer, kernel
 from kaldiplug.model.arrays import Array
 
 SAME_COST = 1 / 1024
@@ -75,10 +75,10 @@ def close(
     source: Input,
     work: Work,
     subsets: Subsets,
-    first: int,
-    last: int,
+    first: Integer,
+    last: Integer,
     written: list[Any],
-    factor: bool,
+    factor: bool | np.bool_,
 ) -> tuple[float, float]:
     """Follow wordless arcs from the seeded states, and append the exits reached as new members.
 
@@ -87,7 +87,7 @@ def close(
     """
     offsets, costs, acwt = source.offsets, work.costs, source.acwt
     owed = [np.int32(0)][:0]  # Each exit's transition-ids, backward, end to end.
-    exits, ends = [(0, 0.0, 0.0)][:0], [0]
+    exits, ends = [(first, 0.0, 0.0)][:0], [0]
     best_graph = best_acoustic = np.inf
     node = first
     while node <= last:
@@ -131,7 +131,9 @@ def close(
 
 
 @kernel
-def _trace_back(source: Input, work: Work, subsets: Subsets, node: int, owed: list[Any]) -> None:
+def _trace_back(
+    source: Input, work: Work, subsets: Subsets, node: Integer, owed: list[Any]
+) -> None:
     while work.arcs[node] >= 0:
         arc, member = work.arcs[node], work.members[node]
         for i in range(source.string_offsets[arc + 1] - 1, source.string_offsets[arc] - 1, -1):
