@@ -20,6 +20,9 @@ def _compare(lab: Lab, system: str) -> str:
         results = [none, *(lab.decode(system, data, method, **NARROW) for method in METHODS)]
         for row, result in zip(rows, results, strict=True):
             row += [str(result), result.against(none)]
+    if system == "tri3":
+        shallow = lab.decode(system, "adult", "smapgm:depth=2", **NARROW)
+        rows.append(["`smapgm:depth=2`", "", "", str(shallow), shallow.against(none)])
     header = ["method", "`child`", "against none", "`adult`", "against none"]
     return table(f"WER % with default settings on `{system}`.", header, rows)
 
