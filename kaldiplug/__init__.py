@@ -15,13 +15,13 @@ if TYPE_CHECKING:
     from kaldiplug.adapt.system import System as System
     from kaldiplug.errors import KaldiplugError as KaldiplugError
     from kaldiplug.pipeline.decode import decode as decode
+    from kaldiplug.pipeline.decoding.result import DecodeResult as DecodeResult
     from kaldiplug.pipeline.online import OnlineDecoder as OnlineDecoder
-    from kaldiplug.pipeline.result import DecodeResult as DecodeResult
 
 _MODULES = {
     "KaldiplugError": "errors",
     "decode": "pipeline.decode",
-    "DecodeResult": "pipeline.result",
+    "DecodeResult": "pipeline.decoding.result",
     "OnlineDecoder": "pipeline.online",
     # What a new estimator needs.
     "Estimator": "adapt.estimator",

@@ -7,7 +7,7 @@ from lab import Lab, Result, table
 from scipy.stats import spearmanr
 
 from kaldiplug.formats.files import read_mapping
-from kaldiplug.pipeline.jobs import Jobs
+from kaldiplug.pipeline.running.jobs import Jobs
 from kaldiplug.pipeline.training.runner import train_sat
 from kaldiplug.score.warps import read_warps, warp_factor
 from kaldiplug.train.sat.plan import Plan

@@ -9,7 +9,7 @@ from kaldiplug.formats.codecs import MATRIX
 from kaldiplug.formats.data import DataDir
 from kaldiplug.formats.files import write_text
 from kaldiplug.formats.table import TableWriter
-from kaldiplug.pipeline.auto import OWN, POSTERIOR_ACWT, SHARED
+from kaldiplug.pipeline.decoding.auto import OWN, OWN_WITH_PLENTY, POSTERIOR_ACWT, SHARED
 from kaldiplug.score.transcripts import format_transcripts, read_transcripts
 
 BEAMS = NARROW | {"lattice_beam": 6}  # Flat posteriors need the whole lattice.
@@ -93,7 +93,7 @@ def speakers(lab: Lab) -> str:
         return lab.scored(f"tri3/child/auto_in_sets_of_{size}", "child", run)
 
     results = {
-        1: lab.decode("tri3", "child", OWN, posterior_acwt=POSTERIOR_ACWT),
+        1: lab.decode("tri3", "child", OWN_WITH_PLENTY, posterior_acwt=POSTERIOR_ACWT),
         8: in_sets(8),
         32: lab.decode("tri3", "child", "auto"),
     }

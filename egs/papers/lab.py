@@ -14,8 +14,8 @@ from kaldiplug.formats.data import DataDir
 from kaldiplug.formats.files import write_text
 from kaldiplug.formats.table import TableWriter
 from kaldiplug.pipeline.decode import run_decode
-from kaldiplug.pipeline.jobs import Jobs
-from kaldiplug.pipeline.settings import Settings
+from kaldiplug.pipeline.decoding.settings import Settings
+from kaldiplug.pipeline.running.jobs import Jobs
 from kaldiplug.score.errors import Score, score_texts
 from kaldiplug.score.significance import paired_interval
 from kaldiplug.score.transcripts import format_transcripts, read_transcripts

@@ -5,7 +5,7 @@ from typer import Argument, Option
 
 from kaldiplug.cli.decode import METHOD_HELP
 from kaldiplug.cli.decode_options import HELP, Cmd, Nj
-from kaldiplug.pipeline.align_settings import AlignSettings as Defaults
+from kaldiplug.pipeline.alignment.settings import AlignSettings as Defaults
 
 
 def command(

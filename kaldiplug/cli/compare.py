@@ -9,7 +9,7 @@ from typer import Argument, Option
 from kaldiplug.cli import score_options as shared
 from kaldiplug.cli.decode_options import Cmd, Nj, with_settings
 from kaldiplug.errors import KaldiplugError
-from kaldiplug.pipeline.settings import Settings
+from kaldiplug.pipeline.decoding.settings import Settings
 from kaldiplug.score.decodes import DecodeDir
 from kaldiplug.score.filters import Filters
 from kaldiplug.score.reference import Reference

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from kaldiplug.pipeline.settings import Settings
+from kaldiplug.pipeline.decoding.settings import Settings
 
 HELP = {
     "model_dir": "Model directory or aligner zip. [default: OUT's parent, else GRAPH's]",

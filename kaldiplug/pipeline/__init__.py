@@ -1,1 +1,1 @@
-"""The driver: speakers, passes, jobs and resuming."""
+"""One module for each job that a user asks for, and the folders of their parts."""

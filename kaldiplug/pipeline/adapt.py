@@ -14,13 +14,13 @@ from kaldiplug.formats.aligner import is_aligner_model, open_model, write_adapte
 from kaldiplug.formats.files import write_text
 from kaldiplug.model.arrays import Array
 from kaldiplug.pipeline.decode import open_run
-from kaldiplug.pipeline.driver import Driver
+from kaldiplug.pipeline.decoding.driver import Driver
+from kaldiplug.pipeline.decoding.outputs import PassOutput
+from kaldiplug.pipeline.decoding.result import SpeakerResult, adaptation_lines
+from kaldiplug.pipeline.decoding.run import Run
+from kaldiplug.pipeline.decoding.settings import Settings
 from kaldiplug.pipeline.export import SILENCE
-from kaldiplug.pipeline.jobs import Jobs
-from kaldiplug.pipeline.outputs import PassOutput
-from kaldiplug.pipeline.result import SpeakerResult, adaptation_lines
-from kaldiplug.pipeline.run import Run
-from kaldiplug.pipeline.settings import Settings
+from kaldiplug.pipeline.running.jobs import Jobs
 from kaldiplug.pipeline.store import INDEX, Store, digest, pack
 
 logger = logging.getLogger(__name__)

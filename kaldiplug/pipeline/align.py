@@ -19,13 +19,13 @@ from kaldiplug.formats.codecs import COMPACT_LATTICE, INT_VECTOR, MATRIX
 from kaldiplug.formats.files import write_text
 from kaldiplug.formats.table import write_archive
 from kaldiplug.model.lattice import CompactLattice
-from kaldiplug.pipeline.align_pass import SUMMARY, AlignPass
-from kaldiplug.pipeline.align_settings import AlignSettings
-from kaldiplug.pipeline.align_times import write_times
-from kaldiplug.pipeline.auto import OWN
-from kaldiplug.pipeline.jobs import Jobs
-from kaldiplug.pipeline.records import Records
-from kaldiplug.pipeline.workspace import corpus_files, fingerprint, open_workspace
+from kaldiplug.pipeline.alignment.settings import AlignSettings
+from kaldiplug.pipeline.alignment.speaker import SUMMARY, AlignPass
+from kaldiplug.pipeline.alignment.times import write_times
+from kaldiplug.pipeline.decoding.auto import OWN
+from kaldiplug.pipeline.running.jobs import Jobs
+from kaldiplug.pipeline.running.records import Records
+from kaldiplug.pipeline.running.workspace import corpus_files, fingerprint, open_workspace
 from kaldiplug.search.decoding_graph import open_lang
 from kaldiplug.search.spelling import warn_of_unknown
 

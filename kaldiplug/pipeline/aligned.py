@@ -21,7 +21,7 @@ from kaldiplug.formats.experiment import ModelDir, job_files
 from kaldiplug.formats.table import read_archive
 from kaldiplug.model.arrays import Array
 from kaldiplug.model.posteriors import Posteriors
-from kaldiplug.pipeline.given import given_transforms
+from kaldiplug.pipeline.decoding.given import given_transforms
 from kaldiplug.pipeline.load import load_system
 from kaldiplug.score.errors import some
 from kaldiplug.segment.layout import Layout

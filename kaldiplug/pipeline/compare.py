@@ -10,7 +10,7 @@ from typing import Any
 
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.formats.files import write_text
-from kaldiplug.pipeline.settings import Settings
+from kaldiplug.pipeline.decoding.settings import Settings
 from kaldiplug.score.comparison import Comparison, Run
 from kaldiplug.score.decodes import DecodeDir, RunFacts
 from kaldiplug.score.evaluation import Scoring, evaluate

@@ -10,15 +10,15 @@ from typing import Any
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.formats.aligner import open_model
 from kaldiplug.formats.files import write_text
-from kaldiplug.pipeline.auto import choose
-from kaldiplug.pipeline.driver import Driver
-from kaldiplug.pipeline.jobs import Jobs
-from kaldiplug.pipeline.outputs import COMPLETE, DECODE_FILES, PassOutput
-from kaldiplug.pipeline.plan import check_method
-from kaldiplug.pipeline.result import DecodeResult
-from kaldiplug.pipeline.run import Run
-from kaldiplug.pipeline.settings import Settings
-from kaldiplug.pipeline.workspace import Workspace, fingerprint, open_workspace
+from kaldiplug.pipeline.decoding.auto import choose
+from kaldiplug.pipeline.decoding.driver import Driver
+from kaldiplug.pipeline.decoding.outputs import COMPLETE, DECODE_FILES, PassOutput
+from kaldiplug.pipeline.decoding.plan import check_method
+from kaldiplug.pipeline.decoding.result import DecodeResult
+from kaldiplug.pipeline.decoding.run import Run
+from kaldiplug.pipeline.decoding.settings import Settings
+from kaldiplug.pipeline.running.jobs import Jobs
+from kaldiplug.pipeline.running.workspace import Workspace, fingerprint, open_workspace
 from kaldiplug.score.errors import score_texts
 from kaldiplug.score.filters import Filters
 from kaldiplug.search.decoding_graph import open_lang

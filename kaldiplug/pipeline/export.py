@@ -30,8 +30,8 @@ from kaldiplug.formats.table import write_archive
 from kaldiplug.model.arrays import Array
 from kaldiplug.model.mixtures import Mixtures
 from kaldiplug.model.regression import RegressionTransforms, RegressionTree
+from kaldiplug.pipeline.running.workspace import Workspace, open_workspace
 from kaldiplug.pipeline.store import Store, digest
-from kaldiplug.pipeline.workspace import Workspace, open_workspace
 
 logger = logging.getLogger(__name__)
 

@@ -15,9 +15,9 @@ from kaldiplug.features.transforms import apply_transform
 from kaldiplug.formats.archive import load_arrays, save_arrays
 from kaldiplug.model.arrays import Array
 from kaldiplug.model.lattice import CompactLattice
-from kaldiplug.pipeline.listener import Listener
-from kaldiplug.pipeline.recognizer import ALIGNMENT_BEAMS, Recognizer
-from kaldiplug.pipeline.settings import Settings, Source
+from kaldiplug.pipeline.decoding.listener import Listener
+from kaldiplug.pipeline.decoding.recognizer import ALIGNMENT_BEAMS, Recognizer
+from kaldiplug.pipeline.decoding.settings import Settings, Source
 from kaldiplug.pipeline.store import digest
 from kaldiplug.search.align import alignment_lattice
 

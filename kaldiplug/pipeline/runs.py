@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from kaldiplug.pipeline.decode import run_decode
-from kaldiplug.pipeline.jobs import Jobs
-from kaldiplug.pipeline.plan import check_method
-from kaldiplug.pipeline.settings import Settings
+from kaldiplug.pipeline.decoding.plan import check_method
+from kaldiplug.pipeline.decoding.settings import Settings
+from kaldiplug.pipeline.running.jobs import Jobs
 
 
 def run_methods(

@@ -16,8 +16,8 @@ from kaldiplug.formats.experiment import job_files
 from kaldiplug.formats.table import read_archive
 from kaldiplug.model.arrays import Array
 from kaldiplug.model.lattice import CompactLattice
-from kaldiplug.pipeline.recognizer import Recognizer
-from kaldiplug.pipeline.settings import Settings, Source
+from kaldiplug.pipeline.decoding.recognizer import Recognizer
+from kaldiplug.pipeline.decoding.settings import Settings, Source
 from kaldiplug.score.errors import some
 from kaldiplug.search.confidence import NBEST_SIZE, Guidance
 from kaldiplug.search.occupancy import state_times

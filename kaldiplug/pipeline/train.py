@@ -12,7 +12,7 @@ from kaldiplug.formats.experiment import ModelDir, read_options
 from kaldiplug.formats.lang import LangDir
 from kaldiplug.formats.lexicon import is_lexicon, read_lexicon
 from kaldiplug.formats.locate import recipe_folder
-from kaldiplug.pipeline.jobs import Jobs
+from kaldiplug.pipeline.running.jobs import Jobs
 from kaldiplug.pipeline.training.outputs import Trained
 from kaldiplug.pipeline.training.runner import train_sat, train_stage
 from kaldiplug.search.lang_builder import write_lang

@@ -9,9 +9,9 @@ from kaldiplug.formats.data import DataDir
 from kaldiplug.formats.experiment import ModelDir
 from kaldiplug.formats.lang import LangDir
 from kaldiplug.formats.table import write_archive
-from kaldiplug.pipeline.jobs import Jobs
-from kaldiplug.pipeline.task import Task
-from kaldiplug.pipeline.workspace import fingerprint, open_workspace
+from kaldiplug.pipeline.running.jobs import Jobs
+from kaldiplug.pipeline.running.task import Task
+from kaldiplug.pipeline.running.workspace import fingerprint, open_workspace
 from kaldiplug.search.training_graph import TrainingGraphs
 
 

@@ -10,10 +10,10 @@ import pytest
 import kaldiplug
 from kaldiplug.adapt.fit import compose
 from kaldiplug.pipeline.decode import open_run
-from kaldiplug.pipeline.driver import Driver
-from kaldiplug.pipeline.jobs import Jobs
-from kaldiplug.pipeline.lessons import steps_to_keep
-from kaldiplug.pipeline.settings import Settings
+from kaldiplug.pipeline.decoding.driver import Driver
+from kaldiplug.pipeline.decoding.lessons import steps_to_keep
+from kaldiplug.pipeline.decoding.settings import Settings
+from kaldiplug.pipeline.running.jobs import Jobs
 from tests import recipes, toy_lang
 
 GRAPH, DATA = "exp/toy/graph", Path("data/set")
@@ -68,15 +68,15 @@ def test_what_auto_says_it_chose_gives_the_same_result_by_hand(cli):
 @pytest.mark.parametrize(
     ("speakers", "utterances", "options", "reason"),
     [
-        ("a", 50, {}, "no other speaker"),
-        ("abc", 1, {}, "3 utterances are too few"),
+        ("a", 50, {}, "prior=50 .* no other speaker"),
+        ("abc", 1, {}, "prior=400 .* 3 utterances are too few"),
         ("abcdefgh", 6, {"online": True}, "not yet there"),
     ],
 )
 def test_without_a_cohort_each_speaker_adapts_alone(speakers, utterances, options, reason):
     speak(speakers, utterances)
     result = decode(**options)
-    assert reason in result.choice
+    assert re.search(reason, result.choice)
     assert "--cohort" not in result.choice
     assert all(speaker.gain > 0 and not speaker.fallback for speaker in result.speakers.values())
 

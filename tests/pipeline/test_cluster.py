@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from kaldiplug import KaldiplugError, decode
-from kaldiplug.pipeline.cluster import find_launcher, run_job, shell_word
+from kaldiplug.pipeline.running.cluster import find_launcher, run_job, shell_word
 from tests.recipes import kaldi_recipe, toy_recipe, write_program
 
 AWKWARD = """it's "JOB" $(touch ran) `touch ran`; é*"""

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 
-from kaldiplug.pipeline.workspace import WORK
+from kaldiplug.pipeline.running.workspace import WORK
 from tests import recipes, toy_lang
 
 ARGUMENTS = ["decode", "exp/toy/graph", "data/test", "out", "--method=fmllr:min_count=50", "--nj=2"]

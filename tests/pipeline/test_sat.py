@@ -11,8 +11,8 @@ from kaldiplug.adapt.warping.cepstra import Cepstra
 from kaldiplug.formats.codecs import INT_VECTOR
 from kaldiplug.formats.experiment import ModelDir
 from kaldiplug.formats.table import write_archive
-from kaldiplug.pipeline.recognizer import Recognizer
-from kaldiplug.pipeline.settings import Settings
+from kaldiplug.pipeline.decoding.recognizer import Recognizer
+from kaldiplug.pipeline.decoding.settings import Settings
 from kaldiplug.pipeline.train import train
 from kaldiplug.score.warps import read_warps, warp_factor
 from kaldiplug.search.decoding_graph import build_graph

@@ -13,7 +13,7 @@ from kaldiplug import KaldiplugError, decode
 from kaldiplug.formats.codecs import INT_VECTOR, MATRIX
 from kaldiplug.formats.experiment import ModelDir, job_files, read_transforms
 from kaldiplug.formats.table import read_archive, write_archive
-from kaldiplug.pipeline.jobs import Jobs
+from kaldiplug.pipeline.running.jobs import Jobs
 from kaldiplug.pipeline.train import STAGES, train
 from kaldiplug.pipeline.training.runner import train_map, train_stage
 from kaldiplug.search.decoding_graph import build_graph

@@ -17,7 +17,7 @@ from kaldiplug.formats.codecs import COMPACT_LATTICE, INT_VECTOR
 from kaldiplug.formats.experiment import job_files
 from kaldiplug.formats.table import read_archive, write_archive
 from kaldiplug.pipeline.align import AlignResult, run_align
-from kaldiplug.pipeline.align_settings import AlignSettings
+from kaldiplug.pipeline.alignment.settings import AlignSettings
 from kaldiplug.pipeline.transcript_graphs import write_transcript_graphs
 from kaldiplug.search.paths import best_path
 

@@ -14,7 +14,7 @@ from kaldiplug.cli.steps.options import program_options
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.formats.experiment import ModelDir, job_files
 from kaldiplug.pipeline.decode import run_decode
-from kaldiplug.pipeline.settings import Settings
+from kaldiplug.pipeline.decoding.settings import Settings
 
 logger = logging.getLogger(__name__)
 

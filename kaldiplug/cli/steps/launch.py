@@ -9,10 +9,10 @@ from pathlib import Path
 
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.formats.files import parse_id, read_lines
-from kaldiplug.pipeline.cluster import find_launcher
-from kaldiplug.pipeline.jobs import Jobs
-from kaldiplug.pipeline.passes import AdaptedPass
-from kaldiplug.pipeline.task import Task
+from kaldiplug.pipeline.decoding.passes import AdaptedPass
+from kaldiplug.pipeline.running.cluster import find_launcher
+from kaldiplug.pipeline.running.jobs import Jobs
+from kaldiplug.pipeline.running.task import Task
 
 logger = logging.getLogger(__name__)
 

@@ -20,8 +20,8 @@ from kaldiplug.formats.lang import LangDir
 from kaldiplug.formats.symbols import SymbolTable
 from kaldiplug.formats.table import read_archive
 from kaldiplug.model.arrays import Array
-from kaldiplug.pipeline.records import Records, write_record
-from kaldiplug.pipeline.task import Task
+from kaldiplug.pipeline.running.records import Records, write_record
+from kaldiplug.pipeline.running.task import Task
 from kaldiplug.pipeline.training.aligning import alignment_record
 from kaldiplug.pipeline.training.shards import Record, write_shard
 from kaldiplug.pipeline.training.state import State, read_batches

@@ -18,8 +18,9 @@ from kaldiplug.formats.data import DataDir
 from kaldiplug.formats.experiment import ModelDir
 from kaldiplug.formats.files import write_text
 from kaldiplug.formats.lang import LangDir
-from kaldiplug.pipeline.jobs import Jobs
-from kaldiplug.pipeline.task import from_json, to_json
+from kaldiplug.pipeline.running.jobs import Jobs
+from kaldiplug.pipeline.running.task import from_json, to_json
+from kaldiplug.pipeline.running.workspace import corpus_files, fingerprint, open_workspace
 from kaldiplug.pipeline.training import sat, steps
 from kaldiplug.pipeline.training.inputs import check_alignments, check_transcripts
 from kaldiplug.pipeline.training.outputs import (
@@ -30,7 +31,6 @@ from kaldiplug.pipeline.training.outputs import (
     write_system,
 )
 from kaldiplug.pipeline.training.state import State
-from kaldiplug.pipeline.workspace import corpus_files, fingerprint, open_workspace
 from kaldiplug.train.phone_sets import PhoneSets
 from kaldiplug.train.sat.plan import Plan
 from kaldiplug.train.stage import Stage

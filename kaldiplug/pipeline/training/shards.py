@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from kaldiplug.formats.files import atomic_write
 from kaldiplug.model.arrays import Array
-from kaldiplug.pipeline.records import Records, write_record
+from kaldiplug.pipeline.running.records import Records, write_record
 
 
 class Record(NamedTuple):

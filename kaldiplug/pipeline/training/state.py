@@ -26,7 +26,7 @@ from kaldiplug.formats.tree import read_tree
 from kaldiplug.model.acoustic import AcousticModel
 from kaldiplug.model.arrays import Array, offsets_of
 from kaldiplug.model.tree import PhoneticTree
-from kaldiplug.pipeline.task import Task
+from kaldiplug.pipeline.running.task import Task
 from kaldiplug.pipeline.training.shards import Record, read_shard, write_shard
 
 

@@ -18,8 +18,8 @@ from kaldiplug.formats.model import write_model
 from kaldiplug.formats.tree import write_tree
 from kaldiplug.model.acoustic import AcousticModel
 from kaldiplug.model.arrays import Array
-from kaldiplug.pipeline.jobs import Jobs
-from kaldiplug.pipeline.task import Task
+from kaldiplug.pipeline.running.jobs import Jobs
+from kaldiplug.pipeline.running.task import Task
 from kaldiplug.pipeline.training.aligning import Align, AlignEvenly, Compile, Convert
 from kaldiplug.pipeline.training.gathering import GatherContexts, GatherLda, GatherMllt, GatherModel
 from kaldiplug.pipeline.training.inputs import Extract, Import, deal_alignments, has_transforms

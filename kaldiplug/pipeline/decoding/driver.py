@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from kaldiplug.errors import KaldiplugError
-from kaldiplug.pipeline.heard import Heard
-from kaldiplug.pipeline.jobs import Jobs
-from kaldiplug.pipeline.kaldi_pass import import_lattices
-from kaldiplug.pipeline.online_pass import OnlinePass
-from kaldiplug.pipeline.passes import AdaptedPass, FirstPass
-from kaldiplug.pipeline.pooling import Gather, PoolFit
-from kaldiplug.pipeline.run import Run
-from kaldiplug.pipeline.settings import Source
-from kaldiplug.pipeline.task import Task
-from kaldiplug.pipeline.workspace import fingerprint
+from kaldiplug.pipeline.decoding.heard import Heard
+from kaldiplug.pipeline.decoding.kaldi_pass import import_lattices
+from kaldiplug.pipeline.decoding.online_pass import OnlinePass
+from kaldiplug.pipeline.decoding.passes import AdaptedPass, FirstPass
+from kaldiplug.pipeline.decoding.pooling import Gather, PoolFit
+from kaldiplug.pipeline.decoding.run import Run
+from kaldiplug.pipeline.decoding.settings import Source
+from kaldiplug.pipeline.running.jobs import Jobs
+from kaldiplug.pipeline.running.task import Task
+from kaldiplug.pipeline.running.workspace import fingerprint
 from kaldiplug.search.spelling import Speller, warn_of_unknown
 
 logger = logging.getLogger(__name__)

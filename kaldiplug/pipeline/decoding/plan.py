@@ -5,7 +5,7 @@ from itertools import takewhile
 
 from kaldiplug.adapt.registry import Chain, parse_method
 from kaldiplug.adapt.system import System
-from kaldiplug.pipeline.recognizer import Recognizer
+from kaldiplug.pipeline.decoding.recognizer import Recognizer
 
 
 @dataclass(frozen=True, eq=False)

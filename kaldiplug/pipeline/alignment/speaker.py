@@ -22,12 +22,12 @@ from kaldiplug.model.graph import Graph
 from kaldiplug.model.lattice import CompactLattice
 from kaldiplug.model.mixtures import Mixtures
 from kaldiplug.model.posteriors import Posteriors
-from kaldiplug.pipeline.align_settings import AlignSettings
-from kaldiplug.pipeline.evidence import SpooledEvidence
-from kaldiplug.pipeline.plan import Plan
-from kaldiplug.pipeline.recognizer import Recognizer
-from kaldiplug.pipeline.records import write_record
-from kaldiplug.pipeline.task import Task
+from kaldiplug.pipeline.alignment.settings import AlignSettings
+from kaldiplug.pipeline.decoding.evidence import SpooledEvidence
+from kaldiplug.pipeline.decoding.plan import Plan
+from kaldiplug.pipeline.decoding.recognizer import Recognizer
+from kaldiplug.pipeline.running.records import write_record
+from kaldiplug.pipeline.running.task import Task
 from kaldiplug.search.align import alignment_lattice
 from kaldiplug.search.forced import pronunciation_lattice, with_blind_alley
 from kaldiplug.search.paths import best_path

@@ -15,7 +15,7 @@ from kaldiplug.features.cmvn import cmvn_statistics
 from kaldiplug.model.arrays import Array
 from kaldiplug.model.mixtures import Mixtures
 from kaldiplug.model.posteriors import Posteriors
-from kaldiplug.pipeline.recognizer import Recognizer
+from kaldiplug.pipeline.decoding.recognizer import Recognizer
 from kaldiplug.pipeline.store import check_step, pack, under, unpack
 
 

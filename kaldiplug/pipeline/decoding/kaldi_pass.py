@@ -8,8 +8,8 @@ from kaldiplug.formats.codecs import COMPACT_LATTICE
 from kaldiplug.formats.experiment import job_files
 from kaldiplug.formats.model import check_transition_ids
 from kaldiplug.formats.table import read_archive
-from kaldiplug.pipeline.heard import write_heard
-from kaldiplug.pipeline.recognizer import Recognizer
+from kaldiplug.pipeline.decoding.heard import write_heard
+from kaldiplug.pipeline.decoding.recognizer import Recognizer
 
 
 def import_lattices(recognizer: Recognizer, decode_dir: Path, folder: Path) -> None:

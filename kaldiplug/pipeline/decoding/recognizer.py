@@ -21,9 +21,9 @@ from kaldiplug.model.acoustic import AcousticModel
 from kaldiplug.model.arrays import Array
 from kaldiplug.model.lattice import CompactLattice, Lattice
 from kaldiplug.model.posteriors import Posteriors
-from kaldiplug.pipeline.given import Given, given_adaptations, given_transforms
+from kaldiplug.pipeline.decoding.given import Given, given_adaptations, given_transforms
+from kaldiplug.pipeline.decoding.settings import Settings, Source
 from kaldiplug.pipeline.load import load_decoder, load_system
-from kaldiplug.pipeline.settings import Settings, Source
 from kaldiplug.search.align import alignment_lattice
 from kaldiplug.search.confidence import Guidance
 from kaldiplug.search.decoder import Decoder, SearchOptions

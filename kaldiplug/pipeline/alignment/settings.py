@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 
 from kaldiplug.errors import KaldiplugError
-from kaldiplug.pipeline.settings import Settings
+from kaldiplug.pipeline.decoding.settings import Settings
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from kaldiplug.adapt.system import Adaptation
 from kaldiplug.model.mixtures import Mixtures
-from kaldiplug.pipeline.heard import Heard
+from kaldiplug.pipeline.decoding.heard import Heard
 
 SHARE = 0.75
 

@@ -10,11 +10,11 @@ from kaldiplug.adapt.system import Adaptation
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.model.arrays import Array
 from kaldiplug.model.lattice import CompactLattice
-from kaldiplug.pipeline.heard import HeardWriter, write_heard
-from kaldiplug.pipeline.listener import Listener
-from kaldiplug.pipeline.run import Run
-from kaldiplug.pipeline.settings import Source
-from kaldiplug.pipeline.task import Task
+from kaldiplug.pipeline.decoding.heard import HeardWriter, write_heard
+from kaldiplug.pipeline.decoding.listener import Listener
+from kaldiplug.pipeline.decoding.run import Run
+from kaldiplug.pipeline.decoding.settings import Source
+from kaldiplug.pipeline.running.task import Task
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from pathlib import Path
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.formats.files import write_text
 from kaldiplug.formats.script import Script
-from kaldiplug.pipeline.task import to_json
+from kaldiplug.pipeline.running.task import to_json
 
 logger = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ def fingerprint(options: object, inputs: Iterable[Path]) -> str:
 
     A directory stands for the files directly in it.
     """
-    program = Path(__file__).parents[1] / "__init__.py"
+    program = Path(__file__).parents[2] / "__init__.py"
     digest = hashlib.sha256(json.dumps(to_json(options)).encode())
     for path in [program, *inputs]:
         for file in sorted(path.iterdir()) if path.is_dir() else [path]:

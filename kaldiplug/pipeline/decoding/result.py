@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from kaldiplug.pipeline.settings import Settings
+from kaldiplug.pipeline.decoding.settings import Settings
 
 FORMAT, VERSION = "kaldiplug-result", 1
 NO_CHANGE = 1e-4  # nats a frame

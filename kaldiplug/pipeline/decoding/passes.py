@@ -10,12 +10,12 @@ from kaldiplug.adapt.registry import Chain
 from kaldiplug.adapt.system import Adaptation
 from kaldiplug.model.arrays import Array
 from kaldiplug.model.lattice import CompactLattice, Lattice
-from kaldiplug.pipeline.evidence import SpooledEvidence, speaker_evidence
-from kaldiplug.pipeline.heard import Heard, HeardWriter, lattice_arrays, write_heard
-from kaldiplug.pipeline.records import Records, write_record
-from kaldiplug.pipeline.run import Run
-from kaldiplug.pipeline.settings import Source
-from kaldiplug.pipeline.task import Task
+from kaldiplug.pipeline.decoding.evidence import SpooledEvidence, speaker_evidence
+from kaldiplug.pipeline.decoding.heard import Heard, HeardWriter, lattice_arrays, write_heard
+from kaldiplug.pipeline.decoding.run import Run
+from kaldiplug.pipeline.decoding.settings import Source
+from kaldiplug.pipeline.running.records import Records, write_record
+from kaldiplug.pipeline.running.task import Task
 
 POSTERIOR_BEAM = 4.0
 """The lattice beam for the posteriors of later passes, as in Kaldi's `decode_fmllr.sh`."""

@@ -12,7 +12,7 @@ from kaldiplug.formats.files import atomic_write
 from kaldiplug.model.arrays import Array
 from kaldiplug.model.lattice import CompactLattice, Lattice
 from kaldiplug.model.mixtures import Mixtures
-from kaldiplug.pipeline.records import Records, write_record
+from kaldiplug.pipeline.running.records import Records, write_record
 from kaldiplug.pipeline.store import pack, unpack
 from kaldiplug.search.occupancy import frames_of
 

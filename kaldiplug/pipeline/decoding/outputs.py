@@ -15,9 +15,9 @@ from kaldiplug.formats.files import to_bytes, write_text
 from kaldiplug.formats.table import write_archive
 from kaldiplug.model.arrays import Array
 from kaldiplug.model.lattice import CompactLattice
-from kaldiplug.pipeline.heard import Heard
-from kaldiplug.pipeline.result import SpeakerResult
-from kaldiplug.pipeline.run import Run
+from kaldiplug.pipeline.decoding.heard import Heard
+from kaldiplug.pipeline.decoding.result import SpeakerResult
+from kaldiplug.pipeline.decoding.run import Run
 
 logger = logging.getLogger(__name__)
 

@@ -9,9 +9,9 @@ from kaldiplug.adapt.accumulate import Evidence
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.model.lattice import CompactLattice
 from kaldiplug.model.posteriors import Posteriors
-from kaldiplug.pipeline.recognizer import Recognizer
-from kaldiplug.pipeline.records import Records, write_record
-from kaldiplug.pipeline.settings import Source
+from kaldiplug.pipeline.decoding.recognizer import Recognizer
+from kaldiplug.pipeline.decoding.settings import Source
+from kaldiplug.pipeline.running.records import Records, write_record
 from kaldiplug.search.occupancy import frames_of
 
 logger = logging.getLogger(__name__)

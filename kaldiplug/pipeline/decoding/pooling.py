@@ -11,11 +11,11 @@ from kaldiplug.adapt.accumulate import Evidence, log_likelihood
 from kaldiplug.adapt.fit import Fitted, compose, fit
 from kaldiplug.adapt.system import Adaptation
 from kaldiplug.model.mixtures import Mixtures
-from kaldiplug.pipeline.evidence import StoredEvidence, speaker_evidence, write_evidence
-from kaldiplug.pipeline.heard import Heard, write_heard
-from kaldiplug.pipeline.run import Run
-from kaldiplug.pipeline.settings import Source
-from kaldiplug.pipeline.task import Task
+from kaldiplug.pipeline.decoding.evidence import StoredEvidence, speaker_evidence, write_evidence
+from kaldiplug.pipeline.decoding.heard import Heard, write_heard
+from kaldiplug.pipeline.decoding.run import Run
+from kaldiplug.pipeline.decoding.settings import Source
+from kaldiplug.pipeline.running.task import Task
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.formats.files import read_lines, to_text, write_text
-from kaldiplug.pipeline.task import Task, from_json, to_json
+from kaldiplug.pipeline.running.task import Task, from_json, to_json
 
 VERSION = 1
 

@@ -22,8 +22,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from kaldiplug.errors import KaldiplugError
-from kaldiplug.pipeline.cluster import submit
-from kaldiplug.pipeline.task import Task, from_json, to_json
+from kaldiplug.pipeline.running.cluster import submit
+from kaldiplug.pipeline.running.task import Task, from_json, to_json
 
 
 @dataclass(frozen=True)

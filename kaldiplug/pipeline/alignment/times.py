@@ -9,7 +9,7 @@ from kaldiplug.formats.data import DataDir, Segment
 from kaldiplug.formats.files import atomic_write, to_bytes
 from kaldiplug.formats.lang import LangDir
 from kaldiplug.formats.textgrid import Interval, write_textgrid
-from kaldiplug.pipeline.records import Records
+from kaldiplug.pipeline.running.records import Records
 
 
 def write_times(

@@ -5,11 +5,11 @@ from functools import cached_property
 from pathlib import Path
 
 from kaldiplug.adapt.system import Adaptation
-from kaldiplug.pipeline.lessons import Lessons
-from kaldiplug.pipeline.plan import Plan
-from kaldiplug.pipeline.recognizer import Recognizer
-from kaldiplug.pipeline.settings import Settings
-from kaldiplug.pipeline.workspace import corpus_files
+from kaldiplug.pipeline.decoding.lessons import Lessons
+from kaldiplug.pipeline.decoding.plan import Plan
+from kaldiplug.pipeline.decoding.recognizer import Recognizer
+from kaldiplug.pipeline.decoding.settings import Settings
+from kaldiplug.pipeline.running.workspace import corpus_files
 
 FOLDS = 10
 """A speaker learns from nine tenths of the cohort. More folds cost more and add little."""

@@ -1,0 +1,1 @@
+"""The driver behind `decode` and `adapt`: its settings, its passes and what they leave."""

@@ -1,0 +1,1 @@
+"""How work is shared out, stored between stages, resumed and published."""
