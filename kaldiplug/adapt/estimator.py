@@ -23,6 +23,9 @@ class Estimator(ABC):
     """
 
     name: ClassVar[str]
+    # The acoustic scale of first-pass posteriors, as a part of the search's. At the search's own
+    # scale the first pass inserts words and is sure of them, and a rich method learns them.
+    posterior_scale: ClassVar[float] = 0.5
 
     @property
     def rounds(self) -> int:

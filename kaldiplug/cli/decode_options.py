@@ -17,7 +17,7 @@ HELP = {
     "cohort": "Learn this many times from DATA's other speakers, as from an untranscribed pool.",
     "passes": "How many times the adaptation is estimated, each from a new search.",
     "posteriors": "lattice (forward-backward) or best-path (Viterbi).",
-    "posterior_acwt": "The acoustic scale of lattice posteriors. [default: --acwt]",
+    "posterior_acwt": "Posteriors' acoustic scale. [default: --acwt for fmllr, else half of it]",
     "guide": "Weigh words by confidence: posterior or nbest; posterior:0.8 is a threshold.",
     "silence_weight": "The weight of silence frames in adaptation.",
     "adapt_seconds": "Adapt on only this much of each speaker's speech.",

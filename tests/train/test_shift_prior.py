@@ -21,7 +21,8 @@ def test_em_recovers_a_planted_process():
     rng = np.random.default_rng(0)
     tree, planted = processes.random_tree(rng, 9, 2), processes.random_prior(rng, 2, 2)
     speakers = speakers_of(rng, tree, planted, 1000, np.full(9, 10))
-    start = ShiftPrior.untrained(2, np.eye(2))
+    identities = np.tile(np.eye(2), (4, 1, 1))
+    start = ShiftPrior(np.eye(2), identities, identities)
 
     found = train_prior(tree, start, speakers, as_given, 6, shrinkage=0).prior
 

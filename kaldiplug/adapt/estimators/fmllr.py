@@ -30,6 +30,7 @@ class Fmllr(Estimator):
     """
 
     name: ClassVar[str] = "fmllr"
+    posterior_scale: ClassVar[float] = 1.0  # as in Kaldi's `decode_fmllr.sh`
 
     type: rows.Shape = "full"
     blocks: int = 3  # for type=block

@@ -131,7 +131,7 @@ class AdaptedPass(_Pass):
             if lattices is None:
                 return earlier.lattice(key)
             beam = recognizer.settings.lattice_beam
-            if not recognizer.settings.posterior_acwt:  # Flatter posteriors need all the paths.
+            if recognizer.posterior_acwt >= recognizer.settings.acwt:  # Flatter need all paths.
                 beam = min(beam, POSTERIOR_BEAM)
             return recognizer.compact(source, Lattice(**lattices.arrays(key)), beam)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from kaldiplug.adapt.accumulate import Evidence, pdf_posteriors
-from kaldiplug.adapt.registry import Chain
+from kaldiplug.adapt.registry import Chain, parse_method
 from kaldiplug.adapt.system import Adaptation, System
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.features.corpus import Corpus
@@ -86,6 +86,13 @@ class Recognizer:
         if settings.transform_dir:
             return given_transforms(folder, data, mixtures)
         return given_adaptations(folder, data, mixtures, self.independent.mixtures)
+
+    @cached_property
+    def posterior_acwt(self) -> float:
+        """The option, or else the flattest scale that a step of the method asks for."""
+        settings = self.settings
+        scales = (step.posterior_scale for step in parse_method(settings.method))
+        return settings.posterior_acwt or settings.acwt * min(scales, default=1.0)
 
     def corpus(self, path: Path) -> Corpus:
         if path not in self._corpora:
@@ -189,7 +196,7 @@ class Recognizer:
     ) -> Evidence:
         """From a lattice that is not empty."""
         settings = self.settings
-        acwt = (not source.supervised and settings.posterior_acwt) or settings.acwt
+        acwt = settings.acwt if source.supervised else self.posterior_acwt
         if settings.posteriors == "lattice":
             posteriors = lattice_posteriors(lattice, acwt)
         else:
