@@ -21,15 +21,6 @@ def quick(lab: Lab, method: str, **options: object) -> Result:
     return lab.decode("tri1", "child", method, **QUICK, **options)
 
 
-def defaults(lab: Lab) -> str:
-    rows = []
-    for system in "tri1", "tri3":
-        for data in "child", "adult":
-            none, warped = (lab.decode(system, data, method) for method in ("none", "allpass"))
-            rows.append([f"`{system}`", f"`{data}`", none, warped, warped.against(none)])
-    return table("WER % with every default", ["system", "set", "none", "allpass", CHANGE], rows)
-
-
 def table1(lab: Lab) -> str:
     rows = []
     for classes in 1, 4, 16:
@@ -97,4 +88,4 @@ def _trained(lab: Lab, plan: Plan) -> Path:
     return train_sat(plan, *sources, out, jobs=Jobs(lab.nj)).path
 
 
-TABLES = [defaults, table1, training, seconds, speakers]
+TABLES = [table1, training, seconds, speakers]

@@ -1,8 +1,8 @@
 """Do the methods' default settings ever hurt? Unsupervised, on each speaker's own speech."""
 
-from lab import NARROW, Lab, table
+from lab import Lab, table
 
-METHODS = "smap", "smapgm", "stochastic", "mllr", "map"
+METHODS = "smap", "smapgm", "stochastic", "multiscale", "allpass", "mllr", "map"
 
 
 def tri1(lab: Lab) -> str:
@@ -15,15 +15,11 @@ def tri3(lab: Lab) -> str:
 
 def _compare(lab: Lab, system: str) -> str:
     rows = [[f"`{method}`"] for method in ("none", *METHODS)]
-    for data in ("child", "adult"):
-        none = lab.decode(system, data, **NARROW)
-        results = [none, *(lab.decode(system, data, method, **NARROW) for method in METHODS)]
+    for data in ("adult", "child"):
+        results = [lab.decode(system, data, method) for method in ("none", *METHODS)]
         for row, result in zip(rows, results, strict=True):
-            row += [str(result), result.against(none)]
-    if system == "tri3":
-        shallow = lab.decode(system, "adult", "smapgm:depth=2", **NARROW)
-        rows.append(["`smapgm:depth=2`", "", "", str(shallow), shallow.against(none)])
-    header = ["method", "`child`", "against none", "`adult`", "against none"]
+            row += [str(result), result.against(results[0])]
+    header = ["method", "`adult`", "against none", "`child`", "against none"]
     return table(f"WER % with default settings on `{system}`.", header, rows)
 
 

@@ -36,16 +36,6 @@ UNSUPERVISED = [  # the same, and the guide
 ]
 
 
-def defaults(lab: Lab) -> str:
-    rows = []
-    for system in ("tri1", "tri3"):
-        for data in ("child", "adult"):
-            none, adapted = lab.decode(system, data), lab.decode(system, data, SMOOTHED)
-            rows.append([system, data, none, adapted, adapted.against(none)])
-    title = "`--method multiscale` as it comes: unsupervised, with the prior taken from the model"
-    return table(title, ["system", "set", "none", "multiscale", "change"], rows)
-
-
 def supervised(lab: Lab) -> str:
     none, rows = lab.decode("tri1", "child_eval"), []
 
@@ -167,4 +157,4 @@ def _with_prior(lab: Lab) -> Path:
     return folder
 
 
-TABLES = [defaults, supervised, unsupervised, segments_supervised, segments_unsupervised, cost]
+TABLES = [supervised, unsupervised, segments_supervised, segments_unsupervised, cost]

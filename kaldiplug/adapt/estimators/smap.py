@@ -30,7 +30,7 @@ class Smap(Estimator):
     name: ClassVar[str] = "smap"
 
     depth: int | None = None  # layers, counting the root; by default from the amount of data
-    tau: float = 400.0
+    tau: float = 1500.0
     variances: bool = True
     iterations: int = 1
 

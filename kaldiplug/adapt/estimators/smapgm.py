@@ -18,7 +18,7 @@ from kaldiplug.model.arrays import Array
 from kaldiplug.model.mixtures import Mixtures
 
 # The default parent count grows more slowly than the data, so that the data wins in the end.
-MIN_PARENT_COUNT, PARENT_SCALE = 50.0, 4.0
+MIN_PARENT_COUNT, PARENT_SCALE = 50.0, 12.0
 
 
 @register
