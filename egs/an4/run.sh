@@ -32,11 +32,12 @@ prepare test
 kaldiplug train "$out/data/train" "$corpus/etc/an4.dic" "$out/exp" \
   --leaves 1800 --gaussians 9000 --nj "$nj"
 
-# The corpus's own language model makes every word equally likely.
+# The corpus's own language model makes every word equally likely. Kaldi's recipe drops <UNK> too.
+[ -f "$out/lm.arpa" ] || grep -v '<UNK>' "$corpus/etc/an4.lm" >"$out/lm.arpa"
 decodes=()
 for system in mono:none tri1:none tri2:none tri3:fmllr; do
   model=$out/exp/${system%:*}
-  kaldiplug graph "$out/exp/lang" "$model" "$model/graph" --arpa "$corpus/etc/an4.lm"
+  kaldiplug graph "$out/exp/lang" "$model" "$model/graph" --arpa "$out/lm.arpa"
   kaldiplug decode "$model/graph" "$out/data/test" "$model/decode" --method "${system#*:}" \
     --first-beam 16 --beam 20 --lattice-beam 10 --nj "$nj"
   decodes+=("$model/decode")

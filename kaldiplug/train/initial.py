@@ -1,6 +1,5 @@
-"""Where training starts: a model with one Gaussian for each leaf, and an even alignment."""
+"""Where training starts: a model with one Gaussian for each leaf."""
 
-import random
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from kaldiplug.formats.lang import LangDir
 from kaldiplug.model.acoustic import AcousticModel
 from kaldiplug.model.arrays import Array
-from kaldiplug.model.graph import Graph
 from kaldiplug.model.mixtures import Mixtures
 from kaldiplug.model.transitions import Topology, TransitionModel
 from kaldiplug.model.tree import PDF_CLASS, Leaf, Node, PhoneticTree, Split, children
@@ -17,7 +15,6 @@ from kaldiplug.train.phone_sets import PhoneSets
 from kaldiplug.train.tree import monophone_tree
 
 _MIN_FRAMES = 3
-_WALKS = 20
 
 
 def flat_start(lang: LangDir, dim: int) -> tuple[PhoneticTree, AcousticModel]:
@@ -64,48 +61,3 @@ def _reachable(root: Node, known: dict[int, int]) -> Iterator[int]:
             stack.append(node.yes if known[node.key] in node.values else node.no)
         else:
             stack += node.children[known[node.key] : known[node.key] + 1]
-
-
-def even_alignment(graph: Graph, num_frames: int, seed: str) -> Array | None:
-    """A random path through a training graph, its states sharing the frames equally.
-
-    Each path takes its own pronunciations and pauses, so that all of them get some frames.
-    None if the utterance is too short for the paths that were tried.
-    """
-    generator = random.Random(seed)
-    for _ in range(_WALKS):
-        steps = _walk(graph, generator, num_frames)
-        if steps is None:
-            continue
-        labels, loops = np.array(steps, np.int32).reshape(-1, 2).T
-        taken, looping = (labels != 0).astype(np.int64), np.flatnonzero(loops)
-        if len(looping) == 0:
-            continue
-        shares = np.linspace(0, num_frames - taken.sum(), len(looping) + 1).round()
-        stays = np.zeros_like(taken)
-        stays[looping] = np.diff(shares)
-        return np.repeat(np.column_stack([labels, loops]), np.column_stack([taken, stays]).ravel())
-    return None
-
-
-def _walk(graph: Graph, generator: random.Random, limit: int) -> list[tuple[int, int]] | None:
-    """The label of each arc on a path of at most `limit` frames, and of its target's self-loop."""
-    offsets, labels = graph.offsets.tolist(), graph.ilabels.tolist()
-    targets = graph.targets.tolist()
-    steps: list[tuple[int, int]] = []
-    state = graph.start
-    while limit >= 0:
-        onward = [arc for arc in range(offsets[state], offsets[state + 1]) if targets[arc] != state]
-        choices = [*onward, None] if np.isfinite(graph.final_costs[state]) else [*onward]
-        if not choices:
-            return None
-        arc = generator.choice(choices)
-        if arc is None:
-            return steps
-        state = targets[arc]
-        loops = (
-            labels[a] for a in range(offsets[state], offsets[state + 1]) if targets[a] == state
-        )
-        steps.append((labels[arc], next(loops, 0)))
-        limit -= labels[arc] != 0
-    return None

@@ -6,7 +6,8 @@ from kaldiplug.formats.lexicon import read_lexicon
 from kaldiplug.search.lang_builder import write_lang
 from kaldiplug.search.segmentation import phone_starts
 from kaldiplug.search.training_graph import TrainingGraphs
-from kaldiplug.train.initial import even_alignment, flat_start
+from kaldiplug.train.even import even_alignment
+from kaldiplug.train.initial import flat_start
 from tests import toy_lang
 
 
@@ -17,20 +18,31 @@ def flat(tmp_path):
     return lang, model.transitions, TrainingGraphs(lang, tree, model.transitions)
 
 
-def test_an_even_alignment_spells_the_transcript_in_equal_shares(flat):
+def even(flat, frames, seed="seed"):
     lang, transitions, graphs = flat
-    spellings = set()
+    silent = transitions.phones == lang.optional_silence
+    return even_alignment(graphs.structure(["one", "two"]), silent, frames, seed)
+
+
+def test_an_even_alignment_spells_the_transcript_in_equal_shares_between_two_pauses(flat):
+    lang, transitions, _ = flat
     for seed in "abcdefgh":
-        alignment = even_alignment(graphs.structure(["one", "two"]), 400, seed)
+        alignment = even(flat, 400, seed)
         starts = np.flatnonzero(phone_starts(alignment, transitions))
         names = [lang.phones.symbols[phone] for phone in transitions.phones[alignment[starts]]]
         speech = ~np.isin(transitions.phones[alignment[starts]], lang.silence_phones)
         assert np.array(names)[speech].tolist() == ["a_B", "b_E", "c_B", "d_E"]
         assert len(alignment) == 400
         assert np.ptp(np.diff(starts, append=400)[speech]) <= 1
-        spellings.add(tuple(names))
-    assert len(spellings) > 1  # Pauses fall in different places.
+        assert speech.tolist() == [False, True, True, True, True, False]
+
+
+def test_an_utterance_with_no_room_for_pauses_is_aligned_without_them(flat):
+    lang, transitions, _ = flat
+    alignment = even(flat, 12)
+    assert len(alignment) == 12
+    assert lang.optional_silence not in transitions.phones[alignment]
 
 
 def test_fewer_frames_than_states_have_no_alignment(flat):
-    assert even_alignment(flat[2].structure(["one", "two"]), 11, "seed") is None
+    assert even(flat, 11) is None

@@ -21,7 +21,7 @@ from kaldiplug.search.forced import with_blind_alley
 from kaldiplug.search.training_graph import TrainingGraphs, add_transition_costs, transition_costs
 from kaldiplug.search.viterbi import viterbi
 from kaldiplug.train.contexts import AlignmentConverter
-from kaldiplug.train.initial import even_alignment
+from kaldiplug.train.even import even_alignment
 from kaldiplug.train.stage import Stage
 from kaldiplug.train.update import boost_pdfs
 
@@ -72,8 +72,13 @@ class AlignEvenly(Pass):
                 found.append(self.failure if alignment is None else alignment)
             yield alignment_record(batch, found)
 
+    @cached_property
+    def _silent(self) -> Array:
+        phones = self.state.read_model().transitions.phones
+        return phones == LangDir(self.state.lang).optional_silence
+
     def align(self, utterance: str, graph: Graph, features: Array) -> Array | None:
-        return even_alignment(graph, len(features), seed=ascii(utterance))
+        return even_alignment(graph, self._silent, len(features), seed=ascii(utterance))
 
 
 @dataclass(frozen=True)
