@@ -4,6 +4,7 @@ from lab import NARROW, Lab, Result, table
 
 DIALECT_CLASSES = 40  # About one for each phone, as in the paper's phonetically tied mixtures.
 SENTENCES = 198, 520
+LONGER = "components=6,iterations=25"
 PAPER_1 = {
     "method I": ("components=1", 15.5, 13.3),
     "method II": ("components=1,type=block", 13.7, 12.6),
@@ -33,9 +34,9 @@ def table1(lab: Lab) -> str:
         found = {
             name: (decode(prefix + settings), paper[column])
             for name, (settings, *paper) in PAPER_1.items()
-            if sentences == 520 or name[0] not in "35"
         }
         if sentences == 520:
+            found["6 components, 25 iterations"] = decode(prefix + LONGER), None
             found["4 components, hard"] = decode(prefix + "components=4,selection=hard"), None
             found["4 components, block"] = decode(prefix + "components=4,type=block"), None
             found["MAP"] = decode("map"), None

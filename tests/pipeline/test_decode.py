@@ -66,6 +66,16 @@ def test_results_do_not_depend_on_the_jobs_and_spare_jobs_are_dropped(options):
     assert joined == Path("one/trans.1").read_bytes()
 
 
+@pytest.mark.parametrize(
+    ("method", "scale", "other"),
+    [(FMLLR, 0.5, 0.25), ("smap", 0.25, 0.5), (f"{FMLLR}+map", 0.25, 0.5)],
+)
+def test_only_fmllr_takes_posteriors_at_the_scale_of_the_search(method, scale, other):
+    found = decode(method).speakers
+    assert found == decode(method, posterior_acwt=scale).speakers
+    assert found != decode(method, posterior_acwt=other).speakers
+
+
 @pytest.mark.parametrize("method", [FMLLR, "auto"])
 def test_the_reference_is_only_scored(method):
     scored = decode(method, cohort=int(method == "auto"))

@@ -50,6 +50,12 @@ def test_auto_beats_kaldi(speechocean, tmp_path, name, share):
     assert ours[0] <= share * kaldis[0]
 
 
+def test_a_rich_method_does_not_learn_the_insertions_of_the_first_pass(speechocean, tmp_path):
+    """With posteriors at the scale of the search, this is nearly three points worse than none."""
+    ours, unadapted = ours_and_kaldis(speechocean, tmp_path, "tri1", "adult", "multiscale")
+    assert ours[0] <= unadapted[0]
+
+
 def test_the_graph_of_another_system_is_refused(speechocean, tmp_path):
     for name in "HCLG.fst", "words.txt":  # Without num_pdfs, only its arcs can tell.
         (tmp_path / name).symlink_to(speechocean / "exp/tri1/graph" / name)

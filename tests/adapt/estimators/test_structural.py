@@ -113,7 +113,7 @@ def test_iterating_raises_the_likelihood(methods):
 @pytest.mark.parametrize("name", ["smap", "smapgm"])
 def test_an_unheard_node_takes_its_parents_transform(name):
     heard = np.flatnonzero(state_layer(SYSTEM, 1) == 0)
-    evidence = speak(MIXTURES.with_moments(means=MEANS + 1), 500, pdfs=heard)
+    evidence = speak(MIXTURES.with_moments(means=MEANS + 1), 2000, pdfs=heard)
     root, deep = (adapt(f"{name}:depth={d}", SYSTEM, evidence).mixtures.means for d in (1, 4))
     np.testing.assert_allclose(deep[NODES == 1], root[NODES == 1], atol=1e-5)
     assert np.mean(deep[NODES == 1] - MEANS[NODES == 1]) > 0.3
