@@ -9,7 +9,7 @@ from kaldiplug.formats.codecs import MATRIX
 from kaldiplug.formats.data import DataDir
 from kaldiplug.formats.files import write_text
 from kaldiplug.formats.table import TableWriter
-from kaldiplug.pipeline.decoding.auto import OWN, OWN_WITH_PLENTY, POSTERIOR_ACWT, SHARED
+from kaldiplug.pipeline.decoding.auto import FEATURES, OWN, OWN_WITH_PLENTY, POSTERIOR_ACWT, SHARED
 from kaldiplug.score.transcripts import format_transcripts, read_transcripts
 
 BEAMS = NARROW | {"lattice_beam": 6}  # Flat posteriors need the whole lattice.
@@ -48,12 +48,17 @@ def headline(lab: Lab) -> str:
 
 def ingredients(lab: Lab) -> str:
     theirs, flat = kaldi(lab, "tri3", "child"), {"posterior_acwt": POSTERIOR_ACWT}
-    mllr = SHARED.partition("+")[0]
+
+    def decode(method: str, **options: int) -> Result:
+        return lab.decode("tri3", "child", method, **flat, **options)
+
     results = {
         "`fmllr`": lab.decode("tri3", "child", "fmllr"),
-        "with a prior and flat posteriors": lab.decode("tri3", "child", OWN, **flat),
-        "and the cohort's MLLR": lab.decode("tri3", "child", f"{OWN}+{mllr}", cohort=1, **flat),
-        "and the cohort's MAP: `auto`": lab.decode("tri3", "child", "auto"),
+        "with a prior and flat posteriors": decode(FEATURES),
+        "and the speaker's diagonal MLLR": decode(OWN),
+        "and their full MLLR: `auto` with no cohort": decode(OWN_WITH_PLENTY),
+        "the cohort's MLLR and MAP in place of those two": decode(f"{FEATURES}+{SHARED}", cohort=1),
+        "all of them: `auto`": lab.decode("tri3", "child", "auto"),
         "`auto --pool`, transcribed": lab.decode("tri3", "child", "auto", pool="pool"),
     }
     rows = [[name, result, result.against(theirs)] for name, result in results.items()]

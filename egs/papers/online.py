@@ -44,11 +44,28 @@ def table2(lab: Lab) -> str:
     return table(title, [*HEADER, "against unsupervised batch"], rows)
 
 
+def transforms(lab: Lab) -> str:
+    """The paper's comparison, with other transforms in place of its diagonal one."""
+    unheard, none = lab.subset("child_enrol", text=False), _none(lab)
+    regimes = {
+        "supervised batch": ("child_enrol", {"interval": SENTENCES}),
+        "supervised incremental EM": ("child_enrol", {"interval": 1}),
+        "unsupervised batch": (unheard, {"interval": SENTENCES}),
+        "unsupervised k-means": (unheard, {"interval": 1, "posteriors": "best-path"}),
+    }
+    rows = []
+    for name, (enrol, options) in regimes.items():
+        found = [_enrolled(lab, enrol, m, passes=1, **options) for m in ("mllr", "allpass")]
+        rows.append([name, *(cell for r in found for cell in (r, r.against(none)))])
+    title = f"The same with other transforms, one pass, at interval 10 or 1; none {none}."
+    return table(title, ["adaptation", "`mllr`", "against none", "`allpass`", "against none"], rows)
+
+
 def live(lab: Lab) -> str:
     """No enrolment: each utterance is scored with what the earlier ones taught."""
     none = lab.decode("tri3", "child", "none", online=True, **NARROW)
     rows = [["none", none, None]]
-    for method in ("fmllr", "fmllr:prior=500"):
+    for method in ("fmllr", "fmllr:prior=500", "auto"):
         result = lab.decode("tri3", "child", method, online=True, **NARROW)
         rows.append([f"`{method}`", result, result.against(none)])
     title = "`--online` with no enrolment: `tri3`, `child`, causal CMVN in every row."
@@ -64,4 +81,4 @@ def _enrolled(lab: Lab, enrol: Any = "child_enrol", method: str = METHOD, **opti
     return lab.decode("tri1", "child_eval", method, enrol=enrol, online=True, **options, **NARROW)
 
 
-TABLES = [table1, table2, live]
+TABLES = [table1, table2, transforms, live]

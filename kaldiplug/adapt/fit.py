@@ -31,7 +31,7 @@ def fit(
     """Adapt `system` to `evidence`, which is read once for each round of each estimator.
 
     The first statistics take their Gaussian posteriors from `aligner`, a SAT system's
-    `final.alimdl`. With `previous`, EM goes on from an earlier fit of the same chain instead.
+    `final.alimdl`. With `previous`, EM goes on from an earlier fit of the chain, or of its head.
     """
     if isinstance(evidence, Iterator):
         evidence = list(evidence)
@@ -40,9 +40,10 @@ def fit(
     steps: list[Adaptation] = []
     states: list[Adaptation] = []
     so_far = Adaptation(system.mixtures)
-    for index, estimator in enumerate(chain):
+    earlier = iter(previous.states if previous else ())
+    for estimator in chain:
         system = system.with_mixtures(so_far.mixtures)
-        current = resume(estimator, system, previous.states[index] if previous else None)
+        current = resume(estimator, system, next(earlier, None))
         grams = estimator.needs_grams(system)
         for _ in range(estimator.rounds):
             seen = (utterance.transformed(so_far.transform) for utterance in evidence)

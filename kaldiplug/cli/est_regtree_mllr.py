@@ -46,7 +46,7 @@ def main(arguments: list[str]) -> None:
     def estimate(utterances: list[Utterance]) -> Adaptation:
         evidence, current = estimation.evidence_of(system, utterances), mllr.start(system)
         for _ in range(mllr.rounds):
-            current = mllr.estimate(system.mixtures, accumulate(system, current, evidence), tree)
+            current = mllr.estimate(system, accumulate(system, current, evidence), tree)
         return current
 
     def result(adaptation: Adaptation) -> RegressionTransforms:

@@ -22,7 +22,7 @@ from kaldiplug.model.lattice import CompactLattice
 from kaldiplug.pipeline.alignment.settings import AlignSettings
 from kaldiplug.pipeline.alignment.speaker import SUMMARY, AlignPass
 from kaldiplug.pipeline.alignment.times import write_times
-from kaldiplug.pipeline.decoding.auto import OWN
+from kaldiplug.pipeline.decoding.auto import FEATURES
 from kaldiplug.pipeline.running.jobs import Jobs
 from kaldiplug.pipeline.running.records import Records
 from kaldiplug.pipeline.running.workspace import corpus_files, fingerprint, open_workspace
@@ -95,7 +95,7 @@ def align(
     `AlignSettings`. Bad input raises `KaldiplugError`.
     """
     if method == "auto":  # Every speaker has transcripts of their own, so none needs the others.
-        method = OWN
+        method = FEATURES
     if options.get("retry_beam") is None:
         options |= {"retry_beam": AlignSettings.retry_beam, "rescue_beam": RESCUE_BEAM}
     settings = AlignSettings(Path(data), Path(lang), Path(model_dir), method, **options)

@@ -2,12 +2,14 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kaldiplug.adapt.estimator import Estimator
 from kaldiplug.adapt.registry import parse_method
 from kaldiplug.adapt.system import Adaptation
 from kaldiplug.errors import KaldiplugError
@@ -15,6 +17,7 @@ from kaldiplug.features.transforms import apply_transform
 from kaldiplug.formats.archive import load_arrays, save_arrays
 from kaldiplug.model.arrays import Array
 from kaldiplug.model.lattice import CompactLattice
+from kaldiplug.pipeline.decoding.auto import OWN, POSTERIOR_ACWT
 from kaldiplug.pipeline.decoding.listener import Listener
 from kaldiplug.pipeline.decoding.recognizer import ALIGNMENT_BEAMS, Recognizer
 from kaldiplug.pipeline.decoding.settings import Settings, Source
@@ -25,7 +28,7 @@ logger = logging.getLogger(__name__)
 
 KIND, VERSION = "kaldiplug-online", 1
 OPTIONS = (
-    *("model_dir", "lang", "interval", "posteriors", "guide", "silence_weight"),
+    *("model_dir", "lang", "interval", "posteriors", "posterior_acwt", "guide", "silence_weight"),
     *("beam", "max_active", "lattice_beam", "acwt", "lmwt", "penalty"),
 )
 
@@ -42,9 +45,11 @@ class OnlineDecoder:
     `OPTIONS`. Bad input raises `KaldiplugError` and leaves the speaker's state as it was.
     """
 
-    def __init__(self, graph: str | Path, method: str = "fmllr:prior=500", **options: Any) -> None:
+    def __init__(self, graph: str | Path, method: str = "auto", **options: Any) -> None:
         for name in sorted(options.keys() - set(OPTIONS)):
             raise KaldiplugError(f"OnlineDecoder has no option {name}; it has {', '.join(OPTIONS)}")
+        if method == "auto":
+            method, options = OWN, {"posterior_acwt": POSTERIOR_ACWT, **options}
         # There is no data directory and no output directory: the graph stands in for both.
         folder = Path(graph).parent if Path(graph).name == "HCLG.fst" else Path(graph)
         settings = Settings.of(folder, folder, folder, method=method, online=True, **options)
@@ -113,7 +118,7 @@ class OnlineDecoder:
         self._listener = listener
 
     def _identity(self) -> dict[str, str]:
-        method = "+".join(map(repr, self._chain)) or "none"
+        method = "+".join(map(_spelling, self._chain)) or "none"
         return {"method": method, "model": digest(self._system.mixtures)}
 
     def _raw_features(self, speech: Array) -> Array:
@@ -132,3 +137,10 @@ class OnlineDecoder:
             logger.warning("no sample exceeds 1: multiply by 32768 for the 16-bit scale")
         assert self._system.features is not None
         return compute_mfcc(speech, self._system.features.mfcc)
+
+
+def _spelling(step: Estimator) -> str:
+    """Defaults are left out, so that a saved speaker still opens after a method gains a setting."""
+    values = ((field, getattr(step, field.name)) for field in fields(cast(Any, step)))
+    given = [f"{field.name}={value}" for field, value in values if value != field.default]
+    return f"{step.name}:{','.join(sorted(given))}" if given else step.name

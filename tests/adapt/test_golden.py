@@ -67,9 +67,7 @@ def test_mllr_over_kaldis_regression_tree(golden, system, evidence):
     classes = ClassTree(tree.parents, tree.classes(mixtures.offsets))
     expected = dict(read_archive(golden / "tri1.mllr", codecs.REGRESSION_TRANSFORMS))
     for speaker, speech in evidence.items():
-        found = Mllr(type="full", min_count=1000).estimate(
-            mixtures, gather(system, speech), classes
-        )
+        found = Mllr(type="full", min_count=1000).estimate(system, gather(system, speech), classes)
         assert len(found.parameters["mllr_transforms"]) == len(expected[speaker].transforms)
         means = expected[speaker].apply(tree, mixtures).means
         np.testing.assert_allclose(found.mixtures.means, means, rtol=0, atol=1e-3)

@@ -12,6 +12,7 @@ from kaldiplug.adapt.fit import compose
 from kaldiplug.pipeline.decode import open_run
 from kaldiplug.pipeline.decoding.driver import Driver
 from kaldiplug.pipeline.decoding.lessons import steps_to_keep
+from kaldiplug.pipeline.decoding.run import Run
 from kaldiplug.pipeline.decoding.settings import Settings
 from kaldiplug.pipeline.running.jobs import Jobs
 from tests import recipes, toy_lang
@@ -68,9 +69,9 @@ def test_what_auto_says_it_chose_gives_the_same_result_by_hand(cli):
 @pytest.mark.parametrize(
     ("speakers", "utterances", "options", "reason"),
     [
-        ("a", 50, {}, "prior=50 .* no other speaker"),
-        ("abc", 1, {}, "prior=400 .* 3 utterances are too few"),
-        ("abcdefgh", 6, {"online": True}, "not yet there"),
+        ("a", 50, {}, "mllr:prior=100 .* no other speaker"),
+        ("abc", 1, {}, "diag,prior=20 .* 3 utterances are too few"),
+        ("abcdefgh", 6, {"online": True}, "diag,prior=20 .* not yet there"),
     ],
 )
 def test_without_a_cohort_each_speaker_adapts_alone(speakers, utterances, options, reason):
@@ -86,6 +87,29 @@ def test_transcribed_speech_is_learnt_from(option, speakers):
     speak("ab", 8, accent=2)
     speak(speakers, 30, accent=2, path=Path("data/other"))
     assert decode(**{option: "data/other"}).wer < 0.7 * decode().wer
+
+
+@pytest.mark.parametrize(
+    ("method", "parts"),
+    [
+        ("fmllr+map", ("fmllr", "map", "fmllr")),
+        ("fmllr+mllr+map+fmllr+smap", ("fmllr", "mllr+map", "fmllr+smap")),
+        ("map+fmllr", ("", "map+fmllr", "")),
+    ],
+)
+def test_a_chain_is_split_between_the_cohort_and_each_speaker(method, parts):
+    speak("ab", 2)
+    plan = Run(Settings.of(GRAPH, DATA, "out", method=method, cohort=1), Path("out")).plan
+    chains = plan.normalising, plan.pooled, plan.own
+    assert tuple("+".join(step.name for step in chain) for chain in chains) == parts
+
+
+@pytest.mark.parametrize("own", ["fmllr:prior=400", "fmllr:type=diag,prior=10"])
+def test_a_speakers_own_steps_add_to_what_the_cohort_taught(own):
+    speak("abcd", 12)
+    shared = f"fmllr:prior=400+map+{own}"
+    without, with_own = (decode(m, cohort=1).speakers for m in (shared, f"{shared}+mllr:prior=10"))
+    assert all(with_own[name].gain > speaker.gain for name, speaker in without.items())
 
 
 def test_no_speaker_gets_a_model_that_learnt_from_that_speaker():

@@ -24,6 +24,7 @@ OnlineDecoder = partial(kaldiplug.OnlineDecoder, lattice_beam=1.5)
 
 FMLLR = "fmllr:prior=10"
 METHODS = [FMLLR, f"{FMLLR}+smapgm", "mllr:min_count=50", "map", "smap", "stochastic", "none"]
+METHODS += ["auto"]
 
 
 def make_recipe(path, cmvn=False, sat=False):
@@ -267,3 +268,9 @@ def test_every_estimator_learns_online_from_real_audio(speechocean, name):
     path = speechocean / data.recordings[key]
     assert decoder.decode(soundfile.read(path, dtype="int16")[0])
     assert decoder.adaptation.frames > 50
+
+
+def test_a_saved_speaker_names_only_the_settings_that_are_not_defaults(plain, tmp_path):
+    OnlineDecoder(plain[0], "fmllr:type=full,prior=10+map").save(tmp_path / "saved.npz")
+    saved = load_arrays(tmp_path / "saved.npz", "kaldiplug-online", 1)
+    assert str(saved["method"]) == "fmllr:prior=10.0+map"

@@ -1,12 +1,11 @@
 """Feature-space MLLR, as in Kaldi's `gmm-est-fmllr`."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
 
-from kaldiplug.adapt import rows
+from kaldiplug.adapt import own_speech, rows
 from kaldiplug.adapt.estimator import Estimator
 from kaldiplug.adapt.objective import MIN_FRAMES, unadapted
 from kaldiplug.adapt.registry import register
@@ -58,7 +57,7 @@ class Fmllr(Estimator):
 
         grams, crosses = statistics.grams, statistics.crosses
         if self.prior:
-            model_grams, model_crosses = _expected_statistics(system)
+            model_grams, model_crosses = own_speech.for_features(system)
             grams, crosses = grams + self.prior * model_grams, crosses + self.prior * model_crosses
         start = identity if current.transform is None else current.transform
         transform = self._solve(grams, crosses, frames + self.prior, start)
@@ -88,22 +87,6 @@ def objective(transform: Array, statistics: Statistics) -> float:
     assert statistics.grams is not None and statistics.crosses is not None
     jacobian = statistics.frames * np.linalg.slogdet(transform[:, :-1])[1]
     return float(jacobian) + rows.row_objective(transform, statistics.grams, statistics.crosses)
-
-
-@lru_cache(maxsize=2)
-def _expected_statistics(system: System) -> tuple[Array, Array]:
-    """The grams and crosses of one frame of the model's own speech. Their W is the identity."""
-    mixtures = system.mixtures
-    pdf_counts = system.pdf_counts.copy()
-    if len(system.silence_pdfs) < mixtures.num_pdfs:
-        pdf_counts[system.silence_pdfs] = 0
-    counts = pdf_counts[mixtures.pdf_ids] * mixtures.weights
-    counts /= counts.sum()
-    means, precisions = mixtures.means, mixtures.inv_vars
-    grams, crosses = rows.mean_regression(means, precisions, counts, counts[:, None] * means)
-    diagonal = np.arange(mixtures.dim)
-    grams[:, diagonal, diagonal] += (counts[:, None] * precisions).T @ mixtures.variances
-    return grams, crosses
 
 
 @vector_kernel

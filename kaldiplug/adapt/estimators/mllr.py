@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from kaldiplug.adapt import rows
+from kaldiplug.adapt import own_speech, rows
 from kaldiplug.adapt.classes import ClassTree, inherited, regression_tree
 from kaldiplug.adapt.estimator import Estimator
 from kaldiplug.adapt.objective import gain, unadapted
@@ -15,7 +15,6 @@ from kaldiplug.adapt.statistics import Statistics
 from kaldiplug.adapt.system import Adaptation, System
 from kaldiplug.errors import KaldiplugError
 from kaldiplug.model.arrays import Array
-from kaldiplug.model.mixtures import Mixtures
 
 DEFAULT_CLASSES = 8
 KALDI_MIN_COUNT = 1000.0
@@ -41,11 +40,12 @@ class Mllr(Estimator):
     type: rows.Shape = "full"
     blocks: int = 3  # for type=block
     classes: int | None = None  # those in `final.mllr.npz` if the model has one, or else 8
+    prior: float = 0.0  # frames of the model's own speech, which pull each W toward the identity
     min_count: float | None = None  # frames for one transform; see `_needed`
     iterations: int = 1
 
     def __post_init__(self) -> None:
-        check_range(self, "min_count", low=0)
+        check_range(self, "prior", "min_count", low=0)
         check_range(self, "blocks", "classes", "iterations", low=1)
 
     @property
@@ -53,17 +53,22 @@ class Mllr(Estimator):
         return self.iterations
 
     def update(self, system: System, statistics: Statistics, current: Adaptation) -> Adaptation:
-        return self.estimate(system.mixtures, statistics, self._tree(system))
+        return self.estimate(system, statistics, self._tree(system))
 
-    def estimate(self, mixtures: Mixtures, statistics: Statistics, tree: ClassTree) -> Adaptation:
+    def estimate(self, system: System, statistics: Statistics, tree: ClassTree) -> Adaptation:
         """`update` over any classes, such as those of `gmm-make-regtree`."""
+        mixtures = system.mixtures
         free = rows.free_entries(self.type, mixtures.dim, self.blocks)
         counts, frames = statistics.counts, statistics.frames
 
         def solve(members: Array) -> Array | None:
             gaussians = mixtures.means[members], mixtures.inv_vars[members]
-            regression = rows.mean_regression(*gaussians, counts[members], statistics.sums[members])
-            return rows.solve_rows(*regression, free)
+            sums = statistics.sums[members]
+            grams, crosses = rows.mean_regression(*gaussians, counts[members], sums)
+            if self.prior:
+                own_grams, own_crosses = own_speech.for_means(system)
+                grams, crosses = grams + self.prior * own_grams, crosses + self.prior * own_crosses
+            return rows.solve_rows(grams, crosses, free)
 
         needed = self._needed(tree, free)
         solved, nodes = tree.back_off(counts, needed, solve)
@@ -85,14 +90,14 @@ class Mllr(Estimator):
         return Adaptation(adapted, frames=frames, gain=improvement, parameters=parameters)
 
     def _needed(self, tree: ClassTree, free: Array) -> Array:
-        """(N,) frames for each node. By default the root needs Kaldi's count, and others more.
+        """(N,) frames for each node. The root needs Kaldi's count or a prior, and others more.
 
         With Kaldi's count throughout, full transforms learn the errors of the first pass.
         """
         if self.min_count is not None:
             return np.full(len(tree.parents), self.min_count)
         needed = np.full(len(tree.parents), max(FRAMES_PER_ENTRY * free[0].sum(), KALDI_MIN_COUNT))
-        needed[-1] = KALDI_MIN_COUNT
+        needed[-1] = 0 if self.prior else KALDI_MIN_COUNT
         return needed
 
     def _tree(self, system: System) -> ClassTree:

@@ -4,14 +4,16 @@ from dataclasses import replace
 
 from kaldiplug.pipeline.decoding.run import Run
 
-OWN = "fmllr:prior=400"
+FEATURES = "fmllr:prior=400"
 """With four seconds of the model's own speech as a prior, even one utterance helps."""
 
-OWN_WITH_PLENTY = "fmllr:prior=50"
-"""A stronger prior holds back a speaker who has much speech, unless others move the model."""
+OWN = f"{FEATURES}+mllr:type=diag,prior=20"
+"""fMLLR scales a speaker's spread within sounds and between them alike. This frees the second."""
+
+OWN_WITH_PLENTY = f"{OWN}+mllr:prior=100"
+"""A full transform of the means learns the errors of a speaker who has said little."""
 
 PLENTY_OF_UTTERANCES = 10  # a speaker
-PLENTY_OF_SPEAKERS = 8
 
 SHARED = "mllr:classes=32+map:variances=true,variance_tau=20"
 """MLLR moves every Gaussian, seen or not. MAP then refines those that were seen often."""
@@ -39,9 +41,9 @@ def choose(run: Run) -> Run:
         reason = f"{utterances} utterances are too few for speakers to learn from each other"
     else:
         cohort, reason = cohort or 1, f"{speakers} speakers can learn from each other"
-    alone = speakers < PLENTY_OF_SPEAKERS and not (pool or settings.online)
-    own = OWN_WITH_PLENTY if alone and utterances >= PLENTY_OF_UTTERANCES * speakers else OWN
-    method = f"{own}+{SHARED}" if pool or cohort else own
+    plenty = utterances >= PLENTY_OF_UTTERANCES * speakers and not settings.online
+    own = OWN_WITH_PLENTY if plenty else OWN
+    method = f"{FEATURES}+{SHARED}+{own}" if pool or cohort else own
     scale = settings.posterior_acwt or POSTERIOR_ACWT
 
     words = f"--method {method} --posterior-acwt {scale}"

@@ -122,7 +122,8 @@ class AdaptedPass(_Pass):
             )
             return Fitted(none, (none,), (none,)), None
         earlier = Heard(self.earlier / str(units[speaker]))
-        steps = earlier.steps(start.mixtures)
+        leading = self.context.plan.normalising  # The earlier pass's steps, if it had any.
+        steps = earlier.steps(start.mixtures) if chain[: len(leading)] == leading else ()
         fitted = Fitted(compose(steps), steps, steps) if steps else None
         aligner = None if recognizer.given else recognizer.independent.mixtures
         lattices: Records | None = None

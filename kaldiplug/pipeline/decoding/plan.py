@@ -19,8 +19,9 @@ class Plan:
     def of(cls, recognizer: Recognizer) -> "Plan":
         """With a pool or a cohort, feature transforms that lead a chain stay with one speaker.
 
-        So `fmllr+map` learns one model from the pool's fMLLR features, as SAT would. Any other
-        chain is learnt whole from the pool, and once more from the speaker's enrolment if any.
+        So `fmllr+map` learns one model from the pool's fMLLR features, as SAT would. Where a
+        feature transform comes again, as in `fmllr+map+fmllr+mllr`, it begins the speaker's own
+        steps. Any other chain is learnt whole from the pool, and once more from an enrolment.
         """
         settings = recognizer.settings
         chain = parse_method(settings.method)
@@ -29,7 +30,9 @@ class Plan:
             return cls(system, (), (), chain)
         leading = tuple(takewhile(lambda step: step.needs_grams(system), chain))
         if 0 < len(leading) < len(chain):
-            return cls(system, leading, chain[len(leading) :], leading)
+            rest = chain[len(leading) :]
+            shared = tuple(takewhile(lambda step: not step.needs_grams(system), rest))
+            return cls(system, leading, shared, rest[len(shared) :] or leading)
         return cls(system, (), chain, chain if settings.enrol or settings.online else ())
 
 

@@ -116,7 +116,8 @@ class Plan:
             sums=weights[:, None] * statistics.sums,
             squares=weights[:, None] * statistics.squares,
         )
-        found = estimator.estimate(mixtures, speech, ClassTree.flat(model.classes)).parameters
+        tree = ClassTree.flat(model.classes)
+        found = estimator.estimate(system.with_mixtures(mixtures), speech, tree).parameters
         transforms = np.tile(np.eye(mixtures.dim, mixtures.dim + 1), (model.num_classes, 1, 1))
         used = np.unique(model.classes)
         transforms[used] = found["mllr_transforms"][found["mllr_transform_of_class"]]

@@ -92,3 +92,25 @@ def test_classes_trained_with_the_model_are_the_default():
     assert adapt("mllr:classes=3", trained, evidence).parameters["mllr_classes"].max() == 2
     with pytest.raises(KaldiplugError, match="125 Gaussians but the model has 126"):
         adapt("mllr", replace(SYSTEM, companions={"mllr": {"classes": classes[1:]}}), evidence)
+
+
+def test_a_prior_lets_a_few_frames_help():
+    few, held_out = stranger(SYSTEM, 12), stranger(SYSTEM, 2000, seed=1)
+    methods = "mllr:classes=1,min_count=0", "mllr", "mllr:prior=20"
+    free, none, held = (log_likelihood(adapt(m, SYSTEM, few), held_out) for m in methods)
+    assert held > max(free, none)
+
+
+@pytest.mark.parametrize("shape", ["full", "diag"])
+def test_a_strong_prior_leaves_the_means(shape):
+    adapted = adapt(f"mllr:type={shape},prior=1e9", SYSTEM, stranger(SYSTEM, 1000))
+    np.testing.assert_allclose(adapted.mixtures.means, MIXTURES.means, atol=1e-4)
+    assert adapted.fallback is None
+
+
+def test_after_fmllr_it_follows_sounds_that_lie_closer_together():
+    closer = MIXTURES.with_moments(means=0.6 * MIXTURES.means)
+    evidence, held_out = speak(closer, 5000), speak(closer, 5000, seed=1)
+    adapted = [adapt(m, SYSTEM, evidence, passes=5) for m in ("fmllr", "fmllr+mllr:type=diag")]
+    alone, both = (log_likelihood(each, held_out) / 5000 for each in adapted)
+    assert both > alone + 0.05
