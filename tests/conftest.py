@@ -14,6 +14,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """Whole decodes take most of the time. Put first, they leave no worker idle at the end."""
+    items.sort(key=lambda item: item.path.name != "test_decode_on_speech.py")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def one_blas_thread():
     with threadpool_limits(1):

@@ -18,7 +18,7 @@ _DECODING = (
     Option("beam", 13.0, "the search's beam"),
     Option("max-active", 7000, "the most tokens on a frame"),
     Option("lattice-beam", 6.0, "the lattice's beam"),
-    Option("acwt", 0.083333, "the acoustic scale of the search, and of fMLLR's posteriors"),
+    Option("acwt", 0.083333, "the search's acoustic scale, and that of plain fMLLR's posteriors"),
     Option("skip-scoring", False, "true does not call local/score.sh"),
     Option("scoring-opts", "", "passed to local/score.sh"),
 )

@@ -54,7 +54,8 @@ def test_decode_fmllr_leaves_kaldis_files_and_scores_both_passes():
 
 
 def test_a_method_that_moves_the_model_still_leaves_transforms_for_later_steps():
-    step(f"decode_fmllr --method smapgm --fmllr-update-type offset {DECODE}")
+    # The chain halves the scale of its posteriors, and four dimensions need all of Kaldi's 1/12.
+    step(f"decode_fmllr --method smapgm --fmllr-update-type offset --acwt {2 / 12} {DECODE}")
     assert result()["method"] == "fmllr:type=offset+smapgm"
     for matrix in read_transforms(OUT).values():
         assert np.array_equal(matrix[:, :-1], np.eye(4))
